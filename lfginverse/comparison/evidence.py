@@ -9,6 +9,7 @@ from lfginverse import inference_data
 from lfginverse.fitting import Fit
 from lfginverse.forward import Array
 from lfginverse.likelihood import Likelihood
+from lfginverse.minimise import minimise
 from lfginverse.proposal import around_peaks, learn
 from lfginverse.sampling import Posterior
 
@@ -77,21 +78,8 @@ def max_log_likelihood(posterior: Posterior) -> float:
     root = np.maximum(points.std(axis=0), 1e-300)
     low, high = (np.clip((bound - start) / root, -20, 20) for bound in (space.low, space.high))
 
-    def with_gradient(step: Array) -> tuple[float, Array]:
-        offsets = 1e-4 * np.vstack([np.eye(len(step)), -np.eye(len(step))])
-        probes = np.clip(step + offsets, low, high)
-        found = -likelihood.log_likelihood(start + root * np.vstack([step, probes]))
-        if not np.isfinite(found).all():
-            return 1e3 - best, np.zeros(len(step))
-        up, down = np.split(found[1:], 2)
-        return found[0], (up - down) / np.diagonal(np.subtract(*np.split(probes, 2)))
+    def cost(steps: Array) -> Array:
+        return -likelihood.log_likelihood(start + root * steps)
 
-    found = optimize.minimize(
-        with_gradient,
-        np.zeros(len(start)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=optimize.Bounds(low, high),
-        options={"maxfun": 150 if likelihood.problem.cost == "low" else 40},
-    )
-    return max(best, -float(found.fun))
+    calls = 150 if likelihood.problem.cost == "low" else 40
+    return max(best, -minimise(cost, low, high, step=1e-4, calls=calls)[1])
