@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..constants import MOLES_PER_NM3
 from ..interface import Array, Parameter, Quantity, Values
 from .curves import Curve, Exponential, Placement, Triangle
 
-METHANE_DENSITY = 16.043e-3 / 22.41397  # Mg/Nm3
+METHANE_DENSITY = 16.043e-6 * MOLES_PER_NM3  # Mg/Nm3
 
 _METHANE_PER_CARBON = 16 / 12 / METHANE_DENSITY  # Nm3 per Mg, with the ratio that the rules print
 

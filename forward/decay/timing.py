@@ -7,11 +7,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..constants import SECONDS_PER_YEAR
 from ..interface import Array
 
 Dates: TypeAlias = NDArray[np.datetime64]
 
-YEAR = np.timedelta64(31_557_600, "s")
+YEAR = np.timedelta64(SECONDS_PER_YEAR, "s")
 
 
 def new_year(years: ArrayLike) -> Dates:

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..constants import GAS_CONSTANT, NORMAL_PRESSURE, NORMAL_TEMPERATURE
 from ..interface import Array, Parameter
 
 DARCY = 9.869233e-13  # m2
-_NORMAL_PRESSURE, _NORMAL_TEMPERATURE = 101_325.0, 273.15
-_GRAVITY, _GAS_CONSTANT = 9.80665, 8.314462618
+_GRAVITY = 9.80665  # m/s2
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,14 @@ class Fluid:
     @property
     def source(self) -> float:
         """2 p_ref T / T_ref (Pa): the source term in the equation for u of one Nm3 of gas."""
-        return 2 * _NORMAL_PRESSURE * self.temperature / _NORMAL_TEMPERATURE
+        return 2 * NORMAL_PRESSURE * self.temperature / NORMAL_TEMPERATURE
 
     def weight(self, depth: Array) -> Array:
         """The pressure under `depth` metres of this gas at rest, over the pressure at its top.
 
         p(depth) / p(0) = exp(M g depth / (R T)), which adds about 12 Pa per metre.
         """
-        return np.exp(self.molar_mass * _GRAVITY * depth / (_GAS_CONSTANT * self.temperature))
+        return np.exp(self.molar_mass * _GRAVITY * depth / (GAS_CONSTANT * self.temperature))
 
 
 AIR = Fluid(288.15, 1.8e-5, 0.028965)

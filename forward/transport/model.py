@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ..constants import MOLES_PER_NM3, SECONDS_PER_YEAR
 from ..interface import Array, Model, Prediction, Predictor, Quantity, Request, Values
 from .closed_form import ClosedForm
 from .column import (
@@ -18,9 +19,6 @@ from .column import (
 )
 from .finite_volume import CELLS, STEPS, FiniteVolume, History, Transient
 from .names import DERIVED, OUTPUTS, Layer, parameters_of
-
-_YEAR = 365.25 * 86400.0
-_MOLES_PER_NM3 = 101325.0 / (8.314462618 * 273.15)
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +96,7 @@ class Transport(Model):
             "oxidized_fraction": _oxidized_fraction(profile, self.column(values)),
         }
         if self.area is not None:
-            derived["ch4_emitted"] = emission * self.area * 3600 / _MOLES_PER_NM3
+            derived["ch4_emitted"] = emission * self.area * 3600 / MOLES_PER_NM3
         return derived
 
     def constraints(self, values: Values) -> Array | None:
@@ -232,10 +230,10 @@ def _generation(layer: Layer, values: Values, time: float) -> Array:
     if layer.generation == "given":
         return values[f"{layer.name}.ch4_generation"]
     return generation_from_decay(
-        values["L0"] * _MOLES_PER_NM3,
-        values["k"] / _YEAR,
+        values["L0"] * MOLES_PER_NM3,
+        values["k"] / SECONDS_PER_YEAR,
         values[f"{layer.name}.density"],
-        values[f"{layer.name}.age"] * _YEAR + time,
+        values[f"{layer.name}.age"] * SECONDS_PER_YEAR + time,
     )
 
 

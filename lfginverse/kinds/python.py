@@ -26,6 +26,7 @@ from lfginverse.forward import (
 )
 from lfginverse.input.context import Context
 from lfginverse.input.schema import Settings
+from lfginverse.input.spellings import YEAR
 from lfginverse.input.table import Table
 from lfginverse.kinds._base import Entry, Kind
 from lfginverse.kinds._series import read_series
@@ -248,7 +249,7 @@ def _seconds(table: Table, column: str) -> Array:
     if table.unit(column):
         return table.numbers(column, "s")
     if column.lower() == "year":
-        return (table.numbers(column, None) - 1970) * 365.25 * 86_400
+        return (table.numbers(column, None) - 1970) * YEAR
     raise InputError(
         f'{table.name}: {column} is the time, so it needs dates, or a unit as in "{column} [d]".'
     )

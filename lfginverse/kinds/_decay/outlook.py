@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from lfginverse.errors import suggest
 from lfginverse.forward import Quantity, Request, Values, decay
 from lfginverse.input.context import Context
+from lfginverse.input.spellings import YEAR
 from lfginverse.kinds._base import Projection
 from lfginverse.kinds._decay.settings import DecaySettings
 
-_KILOWATTS = 35_800 / 31_557_600  # per Nm3/yr of methane, at its lower heating value of 35.8 MJ/Nm3
+_KILOWATTS = 35_800 / YEAR  # per Nm3/yr of methane, at its lower heating value of 35.8 MJ/Nm3
 
 # The observed flows whose lasting error a flow takes on, best first. Generation follows recovery
 # so that the forecast does not recover more than it generates.
@@ -81,7 +82,7 @@ def _running(item: Item) -> Item:
     rate = item.quantity
     if rate.unit == "kW":
         energy = Quantity("cumulative_electricity", "MWh", "electricity by the end of the year")
-        return Item(energy, item.flow, item.factor * 8.766, running=True)
+        return Item(energy, item.flow, item.factor * YEAR / 3.6e6, running=True)
     total = Quantity(
         f"cumulative_{rate.name}",
         (rate.unit or "").removesuffix("/yr"),

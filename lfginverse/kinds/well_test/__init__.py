@@ -8,6 +8,7 @@ import numpy as np
 from lfginverse.errors import InputError
 from lfginverse.forward import Model, Request, gasflow
 from lfginverse.input.context import Context
+from lfginverse.input.spellings import ATMOSPHERE
 from lfginverse.input.table import Table, TableRef
 from lfginverse.kinds._base import Kind, Notice, Outcome
 from lfginverse.kinds._pressure import Clock, PressureEntry, Probes, records
@@ -25,7 +26,6 @@ from lfginverse.wording import amount, listed
 if TYPE_CHECKING:
     from lfginverse.report.section import Section
 
-_STANDARD_AIR = 101_325.0
 _AT_REST = 3  # readings before pumping that outweigh a stated initial_pressure
 _SKIN = {"prior": "normal", "mean": 0, "sd": 3, "low": -2}
 
@@ -78,7 +78,7 @@ class WellTest(Kind):
         every = records.read_pressures(table, entry, self._probes, self._clock, self._context)
         for readings in every:
             times = readings.times
-            air = np.full(len(times), self._initial or _STANDARD_AIR)
+            air = np.full(len(times), self._initial or ATMOSPHERE)
             if self._air is not None:
                 records.check_covered(table, readings, self._air[0], self._air[1].name, self._clock)
                 air = self._air[0].at(times)
@@ -124,7 +124,7 @@ class WellTest(Kind):
             self._screens,
             self._pumping,
             self._fluid,
-            float(np.median(initial or [self._initial or _STANDARD_AIR])),
+            float(np.median(initial or [self._initial or ATMOSPHERE])),
             barometer,
             open_base=self._settings.base == "open",
         )
