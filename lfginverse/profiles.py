@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from lfginverse.descent import descend
 from lfginverse.fitting import Fit
@@ -60,7 +60,7 @@ def _walk(
 ) -> tuple[float | None, list[tuple[float, float]]]:
     """Step outward until the root of the rise passes `target`, then close in on that point.
 
-    The root is close to linear in the parameter, so interpolation converges quickly.
+    The root is close to linear in the parameter, so that seldom takes many refits.
     """
     space, differencer = fit.problem.space, Differencer(fit.likelihood)
     free, least = space.fitted[space.fitted != i], float(fit.residuals @ fit.residuals)
@@ -78,20 +78,21 @@ def _walk(
         u[:] = optimum.u
         return math.sqrt(max(optimum.cost - least, 0.0))
 
-    bound = space.high[i] if side > 0 else space.low[i]
-    step = 0.4 * math.sqrt(fit.laplace(fit.peaks[0])[i, i])
-    inner, outer, points = (fit.u[i], 0.0), None, [(fit.u[i], 0.0)]
+    roots = {float(fit.u[i]): 0.0}
+
+    def excess(x: float) -> float:
+        if x not in roots:
+            roots[x] = root_at(x)
+        return 0.0 if abs(roots[x] - target) < 1e-3 else roots[x] - target
+
+    inner, step = float(fit.u[i]), 0.4 * math.sqrt(fit.laplace(fit.peaks[0])[i, i])
     for _ in range(_STEPS):
-        if outer is None:
-            if inner[0] == bound:
-                return None, points
-            x = float(np.clip(inner[0] + side * step, space.low[i], space.high[i]))
-        else:
-            share = np.clip((target - inner[1]) / (outer[1] - inner[1]), 0.02, 0.98)
-            x = inner[0] + share * (outer[0] - inner[0])
-        points.append((x, root := root_at(x)))
-        if abs(root - target) < 1e-3:
-            return x, points
-        step *= 2 if root - inner[1] < 0.25 else 1
-        inner, outer = ((x, root), outer) if root < target else (inner, (x, root))
-    return None if outer is None else (inner[0] + outer[0]) / 2, points
+        outer = float(np.clip(inner + side * step, space.low[i], space.high[i]))
+        if outer == inner:  # on the bound
+            break
+        if excess(outer) >= 0:
+            end = optimize.brentq(excess, inner, outer, xtol=1e-7 * step, disp=False)
+            return float(end), list(roots.items())
+        step *= 2 if roots[outer] - roots[inner] < 0.25 else 1
+        inner = outer
+    return None, list(roots.items())
