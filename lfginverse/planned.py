@@ -68,19 +68,20 @@ def _filled(source: str | PathLike[str] | pd.DataFrame, part: Part) -> pd.DataFr
 
 
 def _home(part: Part, extended: Part, planned: Series) -> int:
-    """The number of the dataset whose noise a planned series would have."""
+    """The number of the dataset whose noise a planned series would have: the last that has the
+    same cell or probe, or else the same output, or else the same unit."""
     if extra := extended.links.keys() - part.links.keys():
         raise InputError(f"It needs parameters that the case has not: {', '.join(sorted(extra))}.")
     unit = extended.output(planned.request.output).unit
     ranked = [
-        (series.request.output == planned.request.output, number)
+        (series.request.output == planned.request.output, series.group == planned.group, number)
         for number, dataset in enumerate(part.datasets)
         for series in dataset.series
         if part.output(series.request.output).unit == unit
     ]
     if not ranked:
         raise InputError(f"Nothing like {planned.name} was observed, so its noise is not known.")
-    return max(ranked)[1]
+    return max(ranked)[-1]
 
 
 def _likelihood(fit: Fit, number: int, extended: Part, homes: list[int]) -> Likelihood:
@@ -91,8 +92,7 @@ def _likelihood(fit: Fit, number: int, extended: Part, homes: list[int]) -> Like
     homes = [n for n, dataset in enumerate(part.datasets) for _ in dataset.series] + homes
     merged: list[dict[object, list[tuple[Series, NDArray[np.intp]]]]] = [{} for _ in part.datasets]
     for series, end, home in zip(extended.series, ends, homes, strict=True):
-        group = "" if series.group == extended.context.tables[-1].name else series.group
-        key = (series.request.output, group) if series.times is not None else series
+        key = (series.request.output, series.group) if series.times is not None else series
         merged[home].setdefault(key, []).append((series, np.arange(end - len(series), end)))
     joined = [[_joined(pieces, predicted) for pieces in found.values()] for found in merged]
     datasets = tuple(

@@ -24,8 +24,9 @@ from lfginverse.input.loading import load_case
 from lfginverse.input.units import UnitError, factor, split_quantity
 from lfginverse.likelihood import Likelihood
 from lfginverse.linearise import Differencer
+from lfginverse.observations import Series
 from lfginverse.planned import with_planned
-from lfginverse.problem import Problem
+from lfginverse.problem import Part, Problem
 from lfginverse.solve import Options, best_fit, one_thread
 
 Planned = Mapping[str, str | PathLike[str] | pd.DataFrame]
@@ -124,15 +125,18 @@ def _targets(fit: Fit, wanted: Sequence[str]) -> tuple[dict[str, str], Array]:
     found = {x.name: (x.unit, values[x.name]) for x in unknowns}
     found |= {name: (blank.unit, x) for name, (blank, x) in derive(problem, points).items()}
     usual = list(found)
-    for part in problem.parts:
-        for forecast in forecast_part(part, values, lambda: None, np.random.default_rng(0)):
-            names = [f"{forecast.quantity}@{year}" for year in forecast.years]
-            found |= {n: (forecast.unit, x) for n, x in zip(names, forecast.model.T, strict=True)}
-            usual += names[-1:] if forecast.observed else []
+    rng = np.random.default_rng(0)
+    made = [(p, f) for p in problem.parts for f in forecast_part(p, values, lambda: None, rng)]
+    taken = [forecast.quantity for _, forecast in made]
+    for part, forecast in made:
+        quantity = problem.qualified(part, forecast.quantity, taken)
+        names = [f"{quantity}@{year}" for year in forecast.years]
+        found |= {n: (forecast.unit, x) for n, x in zip(names, forecast.model.T, strict=True)}
+        usual += names[-1:] if forecast.observed else []
     for name in wanted:
         if name not in found:
             raise InputError(f"{name} is no result of this case. {suggest(name, found)}")
-    varying = [name for name in wanted or usual if np.ptp(found[name][1]) > 0]
+    varying = [name for name in dict.fromkeys(wanted or usual) if np.ptp(found[name][1]) > 0]
     if not varying:
         raise InputError(
             f"No estimated parameter changes {', '.join(wanted)}. Name another target."
@@ -174,4 +178,12 @@ def _changes(
         parts[number] = replace(part, datasets=datasets)
         without = replace(fit.likelihood, problem=replace(fit.problem, parts=tuple(parts)))
         label = f"{part.label}: " * (len(parts) > 1)
-        yield f"do without {label}{series.title}", fit.stencil.at(without, fit.u)[1]
+        yield f"do without {label}{_title(part, series)}", fit.stencil.at(without, fit.u)[1]
+
+
+def _title(part: Part, series: Series) -> str:
+    """With its table, where several have a series of that name."""
+    tables = {
+        s: data.where for data in part.datasets for s in data.series if s.title == series.title
+    }
+    return f"{series.title} in {tables[series]}" if len(tables) > 1 else series.title

@@ -75,8 +75,6 @@ class PythonKind(Kind):
             labels=_labels(table, others, column, entry.time),
             times=None if entry.time is None else _seconds(table, entry.time),
         )
-        if any(request.output == series.request.output for request in self._tables):
-            series = replace(series, group=table.name)
         self._tables[series.request] = frame
         return [series]
 
