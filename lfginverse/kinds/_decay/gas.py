@@ -28,7 +28,7 @@ class GasReader:
     Attributes:
         varying: the columns that parameters vary with.
         collected_from: when gas collection began, if the case says.
-        methane_fractions: those that were measured beside flows of landfill gas.
+        methane_fractions: those that were measured beside flows of gas.
     """
 
     context: Context
@@ -47,6 +47,10 @@ class GasReader:
         ]
         if not columns:
             raise _nothing_measured(table)
+        flows = any(output.name.endswith(("generated", "recovered")) for _, output in columns)
+        if flows and table.has("methane_fraction"):
+            fractions = _methane_fractions(table)
+            self.methane_fractions += fractions[~np.isnan(fractions)].tolist()
         found = []
         for column, output in columns:
             if output is _REMAINING and table.has("age"):
@@ -183,13 +187,7 @@ class GasReader:
 
     def _as_methane(self, table: Table, series: Series) -> Series:
         """Landfill gas times its measured methane fraction, which takes out any air drawn in."""
-        fractions = not_negative(table, "methane_fraction", "")
-        if (wrong := np.flatnonzero(fractions > 1)).size:
-            raise table.error(
-                wrong[0],
-                f"methane_fraction is {fractions[wrong[0]]:g}, but it must be at most 1. For "
-                'percentages, write "methane_fraction [%]" in the header.',
-            )
+        fractions = _methane_fractions(table)
         known = np.flatnonzero(~np.isnan(fractions))
         if not known.size:
             return series
@@ -204,11 +202,21 @@ class GasReader:
             )
             note += " Empty fractions are interpolated in time."
         self.context.assumptions += [note] * (note not in self.context.assumptions)
-        self.methane_fractions += fractions[known].tolist()
         name = series.name.replace("lfg_", "ch4_")
         return replace(
             _scaled(series, own), name=name, request=replace(series.request, output=name)
         )
+
+
+def _methane_fractions(table: Table) -> Array:
+    fractions = not_negative(table, "methane_fraction", "")
+    if (wrong := np.flatnonzero(fractions > 1)).size:
+        raise table.error(
+            wrong[0],
+            f"methane_fraction is {fractions[wrong[0]]:g}, but it must be at most 1. For "
+            'percentages, write "methane_fraction [%]" in the header.',
+        )
+    return fractions
 
 
 def not_negative_gas(table: Table, column: str) -> None:

@@ -195,6 +195,20 @@ def test_every_form_of_gas_gives_the_same_series(load, gas):
     ]
 
 
+@pytest.mark.parametrize(
+    "flows",
+    [
+        "lfg_recovered [m3/h]\n2010-01-01,40,1000",
+        "ch4_recovered [m3/h]\n2010-01-01,40,400",
+        "lfg_recovered [m3/h],ch4_recovered [m3/h]\n2010-01-01,40,1000,400",
+    ],
+)
+def test_a_measured_methane_fraction_sets_the_flow_of_landfill_gas(load, flows):
+    problem = load(gas=f"date,methane_fraction [%],{flows}")
+    assert len(observed(problem)) == 1
+    assert derived(problem, "lfg_generated") == pytest.approx(AT_CLOSURE / 0.4, rel=1e-3)
+
+
 def test_a_yearly_total_under_a_convention_is_that_years_figure(load):
     (series,) = observed(load(gas="year,ch4_generated [m3]\n2003,50\n2004,70", convention="hh-1"))
     np.testing.assert_allclose(series.values, [50, 70])
