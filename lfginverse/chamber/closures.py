@@ -7,17 +7,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from lfginverse.chamber.job import Job, Source, some
+from lfginverse.chamber.job import Job, Source
 from lfginverse.chamber.sheet import Sheet
 from lfginverse.errors import InputError
 from lfginverse.forward import Array, chamber
 from lfginverse.input.spellings import GAS_CONSTANT
 from lfginverse.input.table import Table
 from lfginverse.input.units import convert, is_dimensionless
-from lfginverse.wording import count
+from lfginverse.wording import count, listed
 
 FLUX_UNIT = "g/m2/d"
 _LONGEST_CLOSURE = 86_400.0
+_MOST_NAMES = 6  # of closures in a message
 _TIME_OF_DAY = re.compile(r"(\d\d?):(\d\d)(?::(\d\d\.?\d*))?")
 
 
@@ -37,8 +38,8 @@ class Closures:
 
     Attributes:
         frame: `survey`, `closure`, `date` and `ch4_flux`; and, as far as the input gives them,
-            `x` and `y` (m) or `longitude` and `latitude`, `co2_flux`, each flux's `_sd`, `ch4_r2`,
-            `readings`, `zeroed` and `deep_share`. Fluxes are in mol/m2/s.
+            `point`, `x` and `y` (m) or `longitude` and `latitude`, `co2_flux`, each flux's `_sd`,
+            `ch4_r2`, `readings`, `zeroed` and `deep_share`. Fluxes are in mol/m2/s.
     """
 
     frame: pd.DataFrame
@@ -75,6 +76,9 @@ def read_closures(source: Source, job: Job) -> Closures:
         table = _without_short_closures(table, job)
     sheet = Sheet(table, job, grouped=from_readings)
     frame = pd.DataFrame({"survey": sheet.surveys, "closure": sheet.names, "date": sheet.dates()})
+    if table.has("closure") and table.has("point"):
+        points = table.texts("point", missing=True)[sheet.first]
+        frame.insert(1, "point", np.where(points == "", sheet.names, points))
     frame = frame.assign(**_positions(sheet))
     closures = (
         _from_readings(sheet, frame, job) if from_readings else _from_fluxes(sheet, frame, job)
@@ -94,7 +98,7 @@ def _without_short_closures(table: Table, job: Job) -> Table:
     counts = np.bincount(sheet.closure, ~np.isnan(values)).astype(int)
     if not (short := np.flatnonzero(counts < 3)).size:
         return table
-    names = some(pd.Series(sheet.names[short]))
+    names = listed(sheet.names[short], _MOST_NAMES)
     if not job.options.get("skip_short") or len(short) == len(sheet):
         others = f" That holds for {len(short):,} closures: {names}." if len(short) > 1 else ""
         mend = "Add readings, or leave such closures out with --skip-short."
@@ -248,11 +252,12 @@ def _zero_poor_fits(closures: Closures, least: float, job: Job) -> Closures:
     if not poor.any():
         job.assumptions.append(f"No closure has R2 <= {least:g}, so none was set to zero.")
         return replace(closures, frame=frame)
+    names = listed(frame["closure"][poor], _MOST_NAMES)
     share = before[poor].abs().sum() / (before.abs().sum() or 1)
     job.warn(
         "zeroed-closures",
         f"The methane flux was set to zero in {poor.sum():,} of {count(len(frame), 'closure')}, for "
-        f"R2 <= {least:g} ({some(frame['closure'][poor])}). They held {share:.1%} of the summed flux.",
+        f"R2 <= {least:g} ({names}). They held {share:.1%} of the summed flux.",
     )
     return replace(closures, frame=frame)
 

@@ -90,9 +90,3 @@ class Job:
 
 def flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
-
-
-def some(names: "pd.Series[Any]", most: int = 6) -> str:
-    """The first few of `names`, for a message."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(map(str, names.iloc[:most])) + more

@@ -96,7 +96,8 @@ def _total(
         job.warn(code, f"Survey {survey}: {message}" if survey else message)
 
     placed = "x" in rows
-    point = rows.groupby(["x", "y"] if placed else ["closure"], sort=False).ngroup()
+    same = ["x", "y"] if placed else ["point" if "point" in rows else "closure"]
+    point = rows.groupby(same, sort=False).ngroup()
     points = rows.select_dtypes("float").groupby(point).mean()
     if len(points) < _FEWEST_POINTS:
         warn(
@@ -124,7 +125,7 @@ def _total(
         date=_date(rows, job),
         area=area or (surface.area if surface else 0.0),
         mean=Range(float(weights @ fluxes), float(limits.min()), float(limits.max())),
-        oxidized=_oxidized(rows, (weights / np.bincount(point))[point], rng),
+        oxidized=_oxidized(rows, point, weights, rng),
         fluxes=fluxes,
         weights=weights,
         places=places,
@@ -149,12 +150,20 @@ def _surface(places: Array, fluxes: Array, outline: Array | None, job: Job) -> c
     return surface
 
 
-def _oxidized(rows: pd.DataFrame, weights: Array, rng: np.random.Generator) -> Range | None:
-    """Of the methane as a whole, so that each closure counts by its area and its flux."""
+def _oxidized(
+    rows: pd.DataFrame, point: "pd.Series[int]", weights: Array, rng: np.random.Generator
+) -> Range | None:
+    """Of the methane as a whole, so that each point counts by its area and its flux.
+
+    Closures at one point repeat each other, so the bootstrap draws points.
+    """
     if "deep_share" not in rows:
         return None
-    emitted = rows["ch4_flux"].to_numpy()
-    loading = (rows["deep_share"] * (rows["ch4_flux"] + rows["co2_flux"])).to_numpy()
+    entering = rows["deep_share"] * (rows["ch4_flux"] + rows["co2_flux"])
+    emitted, loading = (
+        flux.where(entering.notna()).groupby(point).mean().to_numpy()
+        for flux in (rows["ch4_flux"], entering)
+    )
     known = ~np.isnan(loading)
     emitted, loading, weights = emitted[known], loading[known], weights[known]
     if known.sum() < 3 or weights @ loading <= 0:

@@ -216,3 +216,30 @@ def test_a_total_needs_places_or_an_area():
     assert chamber.site_total(table, site_area="1 ha")["ch4_emitted [Mg/yr]"][0] == pytest.approx(
         7.305
     )
+
+
+class TestRepeatedClosures:
+    RNG = np.random.default_rng(3)
+    ONCE = pd.DataFrame(
+        {
+            "point": [f"P{n}" for n in range(40)],
+            FLUX: RNG.lognormal(2, 1, 40),
+            "co2_flux [g/m2/d]": RNG.lognormal(4, 1, 40),
+        }
+    )
+
+    def total(self, table):
+        deep = {"deep_ch4": "55 %", "deep_co2": "40 %"}
+        return chamber.analyse(table, site_area="1 ha", date="2020-01-01", **deep)
+
+    @pytest.mark.parametrize("names", [np.repeat(np.arange(5), 40), np.arange(200)])
+    def test_they_are_one_point_however_they_are_named(self, names):
+        repeated = self.total(pd.concat([self.ONCE] * 5).assign(closure=names))
+        pd.testing.assert_frame_equal(repeated.totals, self.total(self.ONCE).totals)
+        assert repeated.totals["mean_flux [g/m2/d]"][0] == pytest.approx(self.ONCE[FLUX].mean())
+        pd.testing.assert_frame_equal(self.total(repeated.fluxes).totals, repeated.totals)
+
+    def test_they_do_not_narrow_the_oxidized_fraction(self):
+        once = self.ONCE.drop(columns="point").assign(**{"x [m]": X[:40], "y [m]": Y[:40]})
+        repeated = self.total(pd.concat([once] * 5, ignore_index=True))
+        pd.testing.assert_frame_equal(repeated.totals, self.total(once).totals)
