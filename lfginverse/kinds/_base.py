@@ -90,6 +90,12 @@ class Outcome:
     def sampled(self) -> bool:
         return self.draws is not self.best
 
+    def thinned(self, most: int) -> Values:
+        """At most so many of the draws, evenly spaced."""
+        size = len(next(iter(self.draws.values())))
+        rows = np.linspace(0, size - 1, min(size, most)).astype(int)
+        return {name: values[rows] for name, values in self.draws.items()}
+
 
 class Kind(ABC):
     """Reads [model] and its observations, and knows what to say about a result.

@@ -95,8 +95,7 @@ def _curves(
     """Depths, and draws of amplitude, lag (h) and excess (Pa) at them."""
     interfaces = np.cumsum([layer.thickness for layer in nest.layers])
     depths = np.union1d(interfaces, np.linspace(0, interfaces[-1], _LEVELS + 1)[1:])
-    values = {name: x[:: -(-len(x) // _DRAWS)] for name, x in outcome.draws.items()}
-    modes, air = model.modes(nest, values, depths), model.barometer.mean
+    modes, air = model.modes(nest, outcome.thinned(_DRAWS), depths), model.barometer.mean
     pressure = np.sqrt(modes.steady)
     cycle = np.pad(modes.cycle(PERIOD) * air / pressure, ((0, 0), (1, 0)), constant_values=1)
     lag = -np.unwrap(np.angle(cycle)) / (2 * np.pi) * PERIOD / 3600

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from lfginverse.forward import transport
 from lfginverse.kinds._base import Outcome
-from lfginverse.kinds.transport.findings import Shown, profiles, thinned
+from lfginverse.kinds.transport.findings import Shown, profiles
 from lfginverse.observations import Series
 from lfginverse.report.section import Plot, Section
 from lfginverse.report.style import ACCENT, DATA, MUTED, band, log_axis, panels
@@ -96,7 +96,7 @@ def _emission_in_time(
     model: transport.Transport, schedule: transport.Schedule, outcome: Outcome, flux: Shown
 ) -> Plot:
     times = np.linspace(0, schedule.duration, 101)
-    history = model.history(thinned(outcome.draws, 60), np.zeros(1), times)
+    history = model.history(outcome.thinned(60), np.zeros(1), times)
     emission = np.hstack([profile.flux for profile in history.profiles[:-1]]) / flux.size
     unit, seconds = ("d", 86400) if schedule.duration > 3 * 86400 else ("h", 3600)
     figure, (axes,) = panels(height=2.8)
@@ -114,7 +114,7 @@ def _response(model: transport.Transport, outcome: Outcome, flux: Shown) -> Plot
     if (acting := own[own > 0]).size:
         low, high = min(low, np.quantile(acting, 0.05)), max(high, np.quantile(acting, 0.95))
     rates = np.geomspace(low / 3, high * 3, 15 if model.schedule else 40)
-    draws = thinned(outcome.draws, 200 if model.exact else 10 if model.schedule else 40)
+    draws = outcome.thinned(200 if model.exact else 10 if model.schedule else 40)
     count = len(draws[name])
     swept = {key: np.repeat(values, len(rates)) for key, values in draws.items()}
     swept[name] = np.tile(rates, count)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lfginverse.forward import Array, Values, transport
+from lfginverse.forward import Array, transport
 from lfginverse.kinds._base import Notice, Outcome
 from lfginverse.kinds.transport.settings import ModelTable
 from lfginverse.wording import number
@@ -85,7 +85,7 @@ def _patchiness(outcome: Outcome) -> Iterator[Notice]:
 
 def _mesh_error(model: transport.Transport, outcome: Outcome) -> float:
     """The change on halving the cells, relative to each value or to 1% of its output's largest."""
-    values = thinned(outcome.draws, 10)
+    values = outcome.thinned(10)
     requests = [series.request for series in outcome.series]
     outputs = np.repeat([r.output for r in requests], [r.size for r in requests])
     results = []
@@ -103,15 +103,9 @@ def _mesh_error(model: transport.Transport, outcome: Outcome) -> float:
     return float(np.median(np.nan_to_num(np.hstack(changes)).max(axis=1)))
 
 
-def thinned(draws: Values, most: int) -> Values:
-    size = len(next(iter(draws.values())))
-    rows = np.linspace(0, size - 1, min(size, most)).astype(int)
-    return {name: values[rows] for name, values in draws.items()}
-
-
 def profiles(model: transport.Transport, outcome: Outcome, depths: Array) -> dict[str, Array]:
     """Draws of each output that varies with depth, less those that could not be solved."""
-    profile = model.profile(thinned(outcome.draws, 100 if model.schedule else 400), depths)
+    profile = model.profile(outcome.thinned(100 if model.schedule else 400), depths)
     found = {"ch4_concentration": profile.ch4, "o2_concentration": profile.o2}
     found["ch4_flux"] = profile.flux
     solved = ~np.isnan(profile.flux[:, 0])
