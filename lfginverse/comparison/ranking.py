@@ -175,7 +175,8 @@ def _notices(
 ) -> Iterator[Notice]:
     (best, lead), *rest = probabilities.items()
     if lead < DECISIVE:
-        close = [f"{name} ({p:.0%})" for name, p in probabilities.items() if p > lead / 20]
+        least = min(lead / 20, rest[0][1])
+        close = [f"{name} ({p:.0%})" for name, p in probabilities.items() if p >= least]
         yield Notice(
             "indistinguishable",
             f"These data cannot tell {listed(close)} apart. Do not pick one on this evidence: use "
