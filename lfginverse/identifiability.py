@@ -1,7 +1,7 @@
 """Which parameters and combinations the data fix, and which results rest on a prior."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ from lfginverse.wording import amount, interval, listed, number
 
 _OPEN = math.sqrt(0.5)  # the data have not even halved the prior's variance
 _WIDE = math.log(10) / 3.29  # the sd of a logarithm whose 90% interval spans a factor of ten
+_BOUND, _FREE = 0.45, 0.2  # rank correlations above which a result moves along, and below which not
+_MOST_NAMES = 3  # in one list of a warning
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ def notices(
         elif kept > _OPEN:
             dominated[i] = kept
     # Of many, those that no result inherits share one notice.
-    quiet = [i for i in dominated if len(dominated) > 3 and not _inherited(view, i)]
+    quiet = [i for i in dominated if len(dominated) > 3 and not _heirs(view, i)]
     yield from (_dominated(view, i, kept) for i, kept in dominated.items() if i not in quiet)
     if quiet:
         names = listed(unknowns[i].name for i in quiet)
@@ -76,10 +78,13 @@ def _weak(view: _View) -> Iterator[Notice]:
     singular = view.fit.decomposition.open
     said: set[int] = set()
     for i in np.argsort(-(np.diagonal(spread) + 1e3 * singular), kind="stable"):
-        partners = {} if i in said else _partners(view, i)
-        together = [i, *partners]
+        if i in said:
+            continue
+        partners = _partners(view, i)
+        # The width that comes from a parameter named before belongs to that notice.
+        together = [j for j in (i, *partners) if j not in said]
         widest = np.linalg.eigvalsh(spread[np.ix_(together, together)])[-1]
-        if i in said or not (singular[i] or widest > _OPEN**2):
+        if not (singular[i] or widest > _OPEN**2):
             continue
         if partners or vague[i]:  # a lone parameter with a real prior is prior-dominated
             said.update(together)
@@ -115,26 +120,35 @@ def _partners(view: _View, pivot: int) -> dict[int, float]:
 
 
 def _weak_message(view: _View, pivot: int, partners: dict[int, float]) -> str:
+    """What is open, and then what that means for the results."""
+    finding = _finding(view, pivot, partners)
+    bound, free = (listed(names, _MOST_NAMES) for names in _results(view, pivot))
+    informed = [i for i in (pivot, *partners) if view.unknowns[i].prior.informative]
+    if not informed:
+        them = "them" if partners else "it"
+        mend = "Fix one, give it a real prior," if partners else "Give it a real prior,"
+        also = f", nor on {bound}" * bool(bound)
+        spared = f"This hardly touches {free}. " * bool(free)
+        return f"{finding} Do not rely on {them}{also}. {spared}{mend} or add other data."
+    firmest = max(informed, key=lambda i: view.cloud[:, i].std() / view.prior_sd[i])
+    priors = "the prior for {}" if len(informed) == 1 else "the priors, above all that for {},"
+    priors = priors.format(view.unknowns[firmest].name)
+    settled = bound or "these values or on what follows from them"
+    spared = f" This hardly touches {free}." * bool(free)
+    return f"{finding} Check {priors} before you rely on {settled}.{spared}"
+
+
+def _finding(view: _View, pivot: int, partners: dict[int, float]) -> str:
     name = view.unknowns[pivot].name
-    involved = [view.unknowns[i].name for i in sorted([pivot, *partners])]
-    fixed = [text for i, power in partners.items() if (text := _product(view, i, pivot, power))]
     if not partners:
-        start = f"These data leave {name} open: {view.estimates.parameters[name]}."
-    elif fixed:
-        start = f"These data fix {listed(fixed, 3)}, but not each of {listed(involved, 6)}."
-    else:
-        start = f"These data cannot tell {listed(involved, 6)} apart: a change in one is made up by another."
-    vague = [
-        n
-        for n in involved
-        if not view.fit.problem.space.unknowns[view.fit.problem.space.index[n]].prior.informative
-    ]
-    if len(vague) == len(involved):
-        advice = "The limits of the prior set the range. Fix one, give it a real prior, or add other data."
-        advice = advice if partners else "Give it a real prior, or add data that depend on it."
-    else:
-        advice = "The priors settle the rest, so check that they suit this site."
-    return " ".join(filter(None, (start, _inherited(view, pivot, partners), advice)))
+        return f"These data leave {name} open: {view.estimates.parameters[name]}."
+    others = [view.unknowns[i].name for i in partners]
+    fixed = [_product(view, i, pivot, power) for i, power in partners.items()]
+    if len(partners) == 1 and fixed[0]:
+        return f"These data fix {fixed[0]}, but not each of them."
+    if any(fixed):
+        return f"These data fix {listed(others, 2)} only together with {name}."
+    return f"These data cannot tell {listed([name, *others], _MOST_NAMES)} apart."
 
 
 def _product(view: _View, partner: int, pivot: int, power: float) -> str:
@@ -154,36 +168,37 @@ def _product(view: _View, partner: int, pivot: int, power: float) -> str:
     return f"{combination}{raised} to within {number(100 * (math.sqrt(high / low) - 1), 2)}%"
 
 
-def _inherited(view: _View, pivot: int, partners: dict[int, float] | None = None) -> str:
-    """Which results move with a parameter. Beside its `partners`, also which do not."""
-    name, draws = view.unknowns[pivot].name, view.estimates.draws
-    others = [
-        x.name for i, x in enumerate(view.unknowns) if i != pivot and i not in (partners or {})
-    ]
-    results = [*view.forecasts, *view.estimates.derived]
-    ranks, draws = _ranks(view.cloud[:, pivot]), {**draws, **view.forecasts}
-    links = {
-        other: abs(float(ranks @ _ranks(draws[other])))
-        for other in (*others, *results)
-        if len(draws[other]) == len(ranks)
-        and np.isfinite(draws[other]).all()
-        and np.ptp(draws[other])
+def _links(view: _View, pivot: int, names: Iterable[str]) -> dict[str, float]:
+    """How closely each of these moves with a parameter, from 0 to 1, if it has draws that vary."""
+    ranks, draws = _ranks(view.cloud[:, pivot]), {**view.estimates.draws, **view.forecasts}
+    return {
+        name: abs(float(ranks @ _ranks(draws[name])))
+        for name in names
+        if len(draws[name]) == len(ranks) and np.isfinite(draws[name]).all() and np.ptp(draws[name])
     }
-    bound = [other for other, link in links.items() if link > 0.45]
-    free = [other for other in results if links.get(other, 1) < 0.2] if partners and bound else []
-    sentences = [f"The uncertainty of {name} carries into {listed(bound, 8)}."] if bound else []
-    return " ".join(sentences + [f"It hardly touches {listed(free[:4])}."] * bool(free))
+
+
+def _results(view: _View, pivot: int) -> tuple[list[str], list[str]]:
+    """The results that move with a parameter, and if there are any, those that do not."""
+    links = _links(view, pivot, [*view.forecasts, *view.estimates.derived])
+    bound = [name for name, link in links.items() if link > _BOUND]
+    return bound, [name for name, link in links.items() if bound and link < _FREE]
+
+
+def _heirs(view: _View, pivot: int) -> list[str]:
+    """The results, and then the other parameters, that move with a parameter."""
+    links = _links(view, pivot, (x.name for i, x in enumerate(view.unknowns) if i != pivot))
+    return _results(view, pivot)[0] + [name for name, link in links.items() if link > _BOUND]
 
 
 def _dominated(view: _View, i: int, kept: float) -> Notice:
     unknown = view.unknowns[i]
     narrowed = "hardly narrow it" if kept > 0.95 else f"narrow it by only {1 - kept:.0%}"
     whose = "the default prior" if unknown.default else "its prior"
-    sentences = (
-        f"{unknown.name} rests mostly on {whose} ({_prior(unknown)}): the data {narrowed}.",
-        _inherited(view, i),
-    )
-    return Notice("prior-dominated", " ".join(filter(None, sentences)))
+    message = f"{unknown.name} rests mostly on {whose} ({_prior(unknown)}): the data {narrowed}."
+    if heirs := _heirs(view, i):
+        message += f" Its uncertainty carries into {listed(heirs, 6)}."
+    return Notice("prior-dominated", message)
 
 
 def _conflict(view: _View, i: int, moved: float) -> Notice:

@@ -34,7 +34,7 @@ def test_the_product_of_potential_and_efficiency_is_named():
         f"These data fix L0 x collection_efficiency at {product:.0f}"[:-1]
         in found["weakly-identified"]
     )
-    carries, _, spared = found["weakly-identified"].partition("It hardly touches")
+    carries, _, spared = found["weakly-identified"].partition("This hardly touches")
     assert "ch4_generated" in carries
     assert "ch4_recovered" in spared
     assert found["prior-dominated"].startswith(
@@ -61,3 +61,36 @@ def test_a_prior_far_from_the_data_is_a_conflict():
         "The data pull k to"
         in messages(lfginverse.fit(case(collection_efficiency=0.65, k=k)))["prior-conflict"]
     )
+
+
+@pytest.mark.parametrize(
+    ("scale", "advice"),
+    [
+        ({"prior": "lognormal", "median": 1, "factor": 1.3}, "Check the prior for scale before"),
+        ({"prior": "log-uniform", "low": 0.1, "high": 10}, "Do not rely on them."),
+    ],
+)
+def test_many_parameters_that_share_a_scale_get_one_short_warning(curve, scale, advice):
+    names = [f"p{n}" for n in range(6)]
+
+    def ratios(table, scale, **others):
+        return np.hstack([others[name] for name in names]) / scale
+
+    priors = {name: {"prior": "log-uniform", "low": 1e-3, "high": 1e3} for name in names}
+    table = pd.DataFrame({"y": np.arange(1.0, 7)})
+    result = lfginverse.fit(curve(ratios, table, {"scale": scale, **priors}, {"sd": 0.01}))
+    (message,) = (n.message for n in result.warnings if n.code == "weakly-identified")
+    assert message.startswith("These data fix p0, p1 and 4 more only together with scale. ")
+    assert advice in message
+    assert len(message) < 200
+
+
+def test_one_doubtful_factor_is_not_warned_of_again_for_each_parameter_it_touches(curve):
+    def metered(table, factor, a, b):
+        return np.hstack([a / factor, b / factor])
+
+    priors = {name: {"prior": "lognormal", "median": 1, "factor": 10} for name in "ab"}
+    priors["factor"] = {"prior": "lognormal", "median": 1, "factor": 1.05}
+    table = pd.DataFrame({"y": [1.0, 1.0], "y_sd": [0.0, 0.3]})
+    result = lfginverse.fit(curve(metered, table, priors, {"sd": 0.01}))
+    assert [n.code for n in result.warnings].count("weakly-identified") == 1
