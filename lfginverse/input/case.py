@@ -27,6 +27,7 @@ from lfginverse.observations import Series
 from lfginverse.problem import Problem
 
 FORMAT = 1
+_TABLES = (".csv", ".tsv", ".xlsx", ".xlsm", ".xls", ".ods")
 _LARGEST = 10_000_000  # bytes; anything larger is a data file named by mistake
 
 
@@ -143,7 +144,7 @@ def _finish(case: Case, plan: Plan) -> Problem:
 
 def _read_toml(path: Path) -> dict[str, Any]:
     try:
-        if path.suffix.lower() in (".csv", ".xlsx", ".tsv") or path.stat().st_size > _LARGEST:
+        if path.suffix.lower() in _TABLES or path.stat().st_size > _LARGEST:
             raise InputError(
                 f"{path} is data, not a case file. `lfginverse init first-order` writes a case."
             )

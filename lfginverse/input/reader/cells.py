@@ -1,9 +1,11 @@
 """The cells of a file before they have a meaning, and the limits on their number."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -129,6 +131,26 @@ def plain(text: str) -> str:
         text = re.sub("[\u2212\u2010\u2011\u2013]", "-", unicodedata.normalize("NFKC", text))
         text = re.sub("[\u200b\u200e\u200f\ufeff]", "", text)
     return " ".join(text.split())
+
+
+def as_text(value: object) -> str:
+    """The cell for a value that a workbook or a DataFrame holds."""
+    if isinstance(value, float):
+        return Stored.of(float(value))
+    if value is None or isinstance(value, bool):
+        return "" if value is None else str(value)
+    if isinstance(value, Real):
+        return Stored.of(int(value) if isinstance(value, Integral) else float(value))
+    if isinstance(value, datetime.datetime):
+        return value.isoformat(" ").removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):
+        return Stored.of(value.total_seconds(), " s")
+    return str(value).replace("\0", "").strip()
+
+
+def shape_of(text: str) -> str:
+    """The plain text with every digit as 0."""
+    return re.sub("[1-9]", "0", plain(text))
 
 
 def is_missing(text: str) -> bool:

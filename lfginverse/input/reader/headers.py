@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from lfginverse.errors import InputError, suggest
 from lfginverse.input import units
-from lfginverse.input.reader.cells import plain
+from lfginverse.input.reader.cells import plain, shape_of
 from lfginverse.input.reader.date_forms import date_form, is_clock
 from lfginverse.input.reader.numbers import is_number
 from lfginverse.input.reader.zones import find_zone
@@ -61,7 +61,7 @@ def key(name: str) -> str:
 
 def is_value(text: str) -> bool:
     """Whether a cell holds a number, a date or a time of day, and so is no header or label."""
-    return len(text) < 60 and _is_value_shape(re.sub("[1-9]", "0", plain(text)))
+    return len(text) < 60 and _is_value_shape(shape_of(text))
 
 
 @lru_cache(maxsize=4096)

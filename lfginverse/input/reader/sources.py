@@ -10,13 +10,13 @@ from lfginverse.errors import InputError
 from lfginverse.input.decoding import GUESSED, decode_as
 from lfginverse.input.reader.cells import Grid, check_size
 from lfginverse.input.reader.delimited import read_delimited
+from lfginverse.input.reader.frames import read_frame
 from lfginverse.input.reader.landgem import recognise_landgem
 from lfginverse.input.reader.loggers import read_logger_text, recognise_logger
 from lfginverse.input.reader.reference import TableRef
-from lfginverse.input.reader.workbooks import read_frame, read_workbook
+from lfginverse.input.reader.workbooks import is_workbook, read_workbook
 
 _UNREADABLE = {
-    b"\xd0\xcf\x11\xe0": "an .xls workbook, or one with a password. Save it as a plain .xlsx",
     b"%PDF": "a PDF. Copy its table into a spreadsheet",
     b"\x1f\x8b": "compressed. Unpack it",
     b'"TOB': "a Campbell binary file. Convert it to TOA5",
@@ -46,7 +46,7 @@ def load_grid(reference: TableRef, folder: Path) -> tuple[Grid, Path | None, str
 
 
 def _from_bytes(data: bytes, name: str, reference: TableRef) -> Grid:
-    if data.startswith(b"PK\x03\x04"):
+    if is_workbook(data):
         return read_workbook(data, name, reference.sheet)
     for signature, what in _UNREADABLE.items():
         if data.startswith(signature):

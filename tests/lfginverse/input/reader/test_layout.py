@@ -74,7 +74,7 @@ def test_every_layout_gives_the_clean_table(read, text):
         ("year,waste_t,waste_kg\n" + BODY, "could be any of"),
         ("year,waste\n" + BODY, r'waste has no unit.*"waste \[Mg\]" = "waste"'),
         ("year,waste (tons)\n" + BODY, "short_ton or tonne"),
-        (b"\xd0\xcf\x11\xe0\0\0", "Save it as a plain .xlsx"),
+        (b"\xd0\xcf\x11\xe0\0\0", "Save it as .xlsx with no password"),
     ],
 )
 def test_what_would_be_misread_is_refused(read, text, words):
