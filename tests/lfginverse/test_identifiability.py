@@ -85,12 +85,8 @@ def test_many_parameters_that_share_a_scale_get_one_short_warning(curve, scale, 
     assert len(message) < 200
 
 
-def test_one_doubtful_factor_is_not_warned_of_again_for_each_parameter_it_touches(curve):
-    def metered(table, factor, a, b):
-        return np.hstack([a / factor, b / factor])
-
-    priors = {name: {"prior": "lognormal", "median": 1, "factor": 10} for name in "ab"}
-    priors["factor"] = {"prior": "lognormal", "median": 1, "factor": 1.05}
-    table = pd.DataFrame({"y": [1.0, 1.0], "y_sd": [0.0, 0.3]})
-    result = lfginverse.fit(curve(metered, table, priors, {"sd": 0.01}))
-    assert [n.code for n in result.warnings].count("weakly-identified") == 1
+def test_a_doubtful_flow_meter_is_warned_of_once(command, tmp_path):
+    command("init", "well-test")
+    result = lfginverse.fit(lfginverse.load(tmp_path / "well-test" / "case.toml"))
+    (message,) = (n.message for n in result.warnings if n.code == "weakly-identified")
+    assert "only together with well.flow_factor" in message
