@@ -38,12 +38,8 @@ def init(
     say(f'lfginverse run "{case}"' if " " in case else f"lfginverse run {case}", 2)
 
 
-def check(
-    case: Case,
-    out: Annotated[
-        Path | None, typer.Option(hidden=True)
-    ] = None,  # so that scripts can pass it to all
-) -> None:
+# --out is taken and ignored, so that a script can pass it to every command.
+def check(case: Case, out: Annotated[Path | None, typer.Option(hidden=True)] = None) -> None:
     """Read a case and show what was understood, without running the model."""
     from lfginverse.fleet.case import Fleet
     from lfginverse.fleet.check import survey

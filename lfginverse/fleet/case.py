@@ -14,6 +14,7 @@ from lfginverse.fleet.settings import FleetSettings
 from lfginverse.fleet.tables import Split, TableError, Tables, key_of, reference_in
 from lfginverse.input.case import Case, CaseFile, build
 from lfginverse.input.context import Context, Resources
+from lfginverse.input.decoding import plain
 from lfginverse.input.estimable import check_estimable
 from lfginverse.input.table import Table, TableRef
 from lfginverse.input.units import Gas
@@ -153,8 +154,6 @@ def load_fleet(case: Case, settings: FleetSettings) -> Fleet:
     content, context = case.content, case.context
     if content.join:
         raise context.error("join", "cannot be used with `by`. Run the joined cases site by site.")
-    if content.model is None:
-        raise context.error("[model]", 'is missing. Add it, with a kind such as "first-order".')
     tables, title = Tables(by := str(content.by)), content.title or case.label
     light = {key: tables.detach(getattr(content, key)) for key in ("model", "observations")}
     shared = content.model_copy(update=light | {"title": title, "fleet": {}})
@@ -250,7 +249,7 @@ def _similar(sites: tuple[str, ...]) -> Iterator[Notice]:
     """Two spellings of one name would split its waste, and both halves might still be solved."""
     spellings: dict[str, list[str]] = {}
     for name in sites:
-        bare = re.sub(r"(?<![0-9])0+(?=[0-9])", "", name.casefold().removesuffix(".0"))
+        bare = re.sub(r"(?<![0-9])0+(?=[0-9])", "", plain(name).casefold().removesuffix(".0"))
         spellings.setdefault(
             re.sub(r"[ _.,'-]+(?![0-9])|(?<![0-9])[ _.,'-]+", "", bare), []
         ).append(name)
@@ -280,7 +279,7 @@ def _groups(settings: FleetSettings, tables: Tables, context: Context) -> dict[s
     names, labels = (table.texts(name, missing=True).tolist() for name in (tables.by, column))
     spelt: dict[str, str] = {}  # "Wet" and "wet" are one group
     for row, (name, label) in enumerate(zip(names, labels, strict=True)):
-        label = spelt.setdefault(label.casefold(), label)
+        label = spelt.setdefault(plain(label).casefold(), label)
         if name and label and groups.setdefault(name, label) != label:
             raise table.error(
                 row, f"{column} is {label}, but an earlier row gives {groups[name]} for {name}."

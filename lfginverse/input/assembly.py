@@ -164,7 +164,7 @@ def _spread(plan: Plan, users: Mapping[str, list[tuple[Draft, Parameter]]]) -> d
 
 
 def _means(name: str, parameter: Parameter) -> bool:
-    """ "refuse.porosity" also means "N1.refuse.porosity", but "porosity" means no layer's."""
+    """The name refuse.porosity also means N1.refuse.porosity, but porosity means no layer's."""
     return parameter.name == name or ("." in name and parameter.name.endswith(f".{name}"))
 
 
@@ -214,7 +214,7 @@ def _check_units(name: str, used: list[tuple[Draft, Parameter]]) -> None:
 
 
 def _noise_labels(plan: Plan) -> Iterator[str]:
-    """ "noise" where there is one noise model; otherwise named after the tables."""
+    """Just "noise" where there is one noise model; otherwise named after the tables."""
     pairs = [(draft.label, group.label) for draft in plan.drafts for group in draft.groups]
     short = [label for _, label in pairs]
     labels = [b if short.count(b) == 1 or len(plan.drafts) == 1 else f"{a}.{b}" for a, b in pairs]

@@ -110,6 +110,8 @@ def read_case(
     if not (200 < temperature < 400 and 3e4 < pressure < 3e5):
         raise context.error("reference", "must be near air conditions, such as 20 degC and 1 atm.")
     context.gas = Gas(temperature, pressure)
+    if case.model is None and not case.join:
+        raise context.error("[model]", 'is missing. Add it, with a kind such as "first-order".')
     return Case(case, context, path)
 
 
@@ -167,8 +169,6 @@ def _plan(case: Case, inherited: frozenset[str], above: tuple[Path, ...]) -> Pla
     """`inherited` holds the parameters that the joining cases give."""
     content, context = case.content, case.context
     given = flatten(content.parameters, context)
-    if content.model is None and not content.join:
-        raise context.error("[model]", 'is missing. Add it, with a kind such as "first-order".')
     if content.model is None and content.observations:
         raise context.error("[[observations]]", "needs a [model] in the same file.")
     plan = Plan([], {}, [], [context])

@@ -198,9 +198,8 @@ def _by_elements(table: Composition, drawer: _Drawer) -> composition.Draws:
     for count, compound in enumerate(table.compounds, 1):
         at = f"compounds[{count}]"
         if compound.elements is not None and compound.formula is None and compound.dry_mass is None:
-            common = drawer.draw(
-                1.0, at, 0.15, most=10
-            )  # how much there is of it is less sure than its make-up
+            # How much there is of a compound is less sure than its make-up.
+            common = drawer.draw(1.0, at, 0.15, most=10)
             masses = {
                 str(e): common * drawer.draw(x, f"{at}.elements.{e}", 0.03)
                 for e, x in compound.elements.items()

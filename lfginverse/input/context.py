@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from lfginverse.errors import InputError
+from lfginverse.input.reader.sources import locate
 from lfginverse.input.schema import explain
 from lfginverse.input.table import Table, TableRef, read_table
 from lfginverse.input.units import Gas, UnitError, parse_quantity
@@ -80,10 +81,8 @@ class Context:
         return path
 
     def _existing(self, name: str | Path, key: str) -> Path:
-        # A case written on Windows may separate folders with backslashes.
-        for path in (self.folder / name, self.folder / str(name).replace("\\", "/")):
-            if path.is_file():
-                return path
+        if (path := locate(self.folder, name)).is_file():
+            return path
         raise self.error(
             key,
             f"names {name}, but there is no such file in {self.folder.resolve()}. "

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from collections.abc import Iterable
 
 from lfginverse.errors import InputError
@@ -22,6 +23,7 @@ _CODE_PAGES = (
     *("gbk", "cp932", "cp949", "cp950", "cp850", "mac-roman"),
 )
 _WESTERN = "".join(bytes([code]).decode(GUESSED, "ignore") or chr(code) for code in range(256))
+_PLAIN_SIGNS = str.maketrans("\u2212\u2010\u2011\u2013【】", "----[]", "\u200b\u200e\u200f\ufeff")
 
 
 def decode(data: bytes, name: str) -> str:
@@ -57,6 +59,15 @@ def decode_as(
             "Save it again as UTF-8 text."
         )
     return text, encoding
+
+
+def plain(text: str) -> str:
+    """`text` with ordinary digits, letters, minus signs and single spaces."""
+    if not text.isascii():
+        # A power or a footnote's mark must not become one more digit of its number.
+        text = re.sub(r"(?<=\d)(?=[⁰¹²³⁴-⁹⁻①-⑳])", "^", text)
+        text = unicodedata.normalize("NFKC", text).translate(_PLAIN_SIGNS)
+    return " ".join(text.split())
 
 
 def looks_garbled(text: str) -> bool:

@@ -10,6 +10,7 @@ from lfginverse.forward import Quantity
 from lfginverse.input.parameters import SpaceBuilder
 from lfginverse.input.priors import Written, read_amount, to_model
 from lfginverse.input.schema import Settings
+from lfginverse.input.spellings import DAY, YEAR
 from lfginverse.noise import Dataset, Family, Link, Noise
 from lfginverse.observations import Series
 from lfginverse.space import Fixed
@@ -131,7 +132,7 @@ def _default_time(series: Sequence[Series]) -> dict[str, str] | None:
         return None
     low = float(np.median(gaps))
     high = max(4 * low, *(float(np.ptp(s.times)) for s in series if s.times is not None))
-    sizes = {"yr": 31_557_600, "d": 86_400, "h": 3600, "min": 60, "s": 1}
+    sizes = {"yr": YEAR, "d": DAY, "h": 3600, "min": 60, "s": 1}
     unit = next((unit for unit, size in sizes.items() if high > 5 * size), "s")
     low_text, high_text = (f"{x / sizes[unit]:.3g} {unit}" for x in (low, high))
     return {"prior": "log-uniform", "low": low_text, "high": high_text}

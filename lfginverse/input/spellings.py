@@ -155,7 +155,7 @@ _LENGTH_WORD = (
 )
 COLUMN_OF_LIQUID = (
     rf"(?<![a-z]){_LENGTH_WORD}[ ._-]*(?:of[ _])?"
-    r"(?:(?P<H2O>h2o|h20|water(?:[ _](?:column|gauge))?|w\.? ?[cgs]\.?|ca)|(?P<Hg>hg|mercury))"
+    r"(?:(?P<H2O>h2o|h20|water(?:[ _](?:column|gauge))?|w\.? ?[cgs]\.?|c\.?[ae]\.?|aq)|(?P<Hg>hg|mercury))"
     r"(?![a-z])"
 )
 
@@ -168,6 +168,22 @@ PHRASES = {
     r"^v/v$": "1",
     r"\^ ?\(([-+]?[\d.]+)\)": r"^\1",
     r"(?<=\w)ch4": " CH4",
+    r"(pa|bar|psi) ?(?:[ag]|\((?:[ag]|abs)\))$": r"\1",
+    # A factor before the unit, as yearbooks write it.
+    r"^(?:in|en|em|[x\xd7*]) ?(?=1|thousand|million|tsd|mio)": "",
+    r"^(?:1[,. ]|['\u2019])?000s?\b|\b(?:thousands?|tsd\.?)(?= |$)|千": " 1000 ",
+    r"\blakhs?\b": "100000",
+    r"\b(?:millions?|mio\.?)(?= |$)|百万": " 1000000 ",
+    r"[万萬]": " 10000 ",
+    r"\b(?:k|kilo)(tons?)\b": r"1000 \1",
+    r"\b(?:m|mega)(tons?)\b": "Mt",
+    # German, French, Spanish, Portuguese, Chinese, Japanese and Korean.
+    r"\btonnen\b|\btoneladas?\b|公?[吨噸]|トン|톤": "tonne",
+    r"/ ?(?:jahr|an|année|a[nñ]o|年|년)\b": "/yr",
+    r"/ ?(?:monat|mois|m[eê]s|月|월)\b": "/month",
+    r"/ ?(?:tag|jour|d[ií]a|日|天|일)\b": "/d",
+    r"/ ?(?:std|stunde|heure|hora|小?时|時間?|시간)\b": "/h",
+    r"\bm3(/\w+)? ?\(?i\. ?n\.\)?": r"Nm3\1",
     r"\b(?:short|us|u\.s\.)[ _-]?tons?\b|\btons? \((?:short|us)\)": "short_ton",
     r"\b(?:long|imperial)[ _-]?tons?\b": "long_ton",
     r"\bmetric[ _-]?ton(?:ne)?s?\b|\btons? \(metric\)": "metric_ton",
@@ -183,8 +199,6 @@ PHRASES = {
     r"\blpm\b": "L/min",
     r"\bpcf\b": "lb/ft3",
     r"\bpcy\b": "lb/yd3",
-    r"\bthousand\b": "1000",
-    r"\bmillion\b": "1000000",
     r"\bper\b": "/",
     r"^ */": "1/",
 }
@@ -196,20 +210,22 @@ LABELS = {
     "co2": "CO2",
     "lfg": "LFG",
     "biogas": "LFG",
-    **dict.fromkeys(["gas", "waste", "msw", "refuse", "of", "abs", "bgs", "bgl"], ""),
+    **dict.fromkeys(["gas", "waste", "msw", "refuse", "wet", "of", "abs", "bgs", "bgl"], ""),
 }
 
-_WHICH_TON = "a ton may be short (907 kg) or metric (1000 kg). Write short_ton or tonne"
-_ACTUAL = "actual flow depends on the gas's pressure and temperature. Give it in scfm or Nm3/h"
-# Keys in lower case stand for every letter case.
+# Names that are refused, and why. {short} and {metric} are the whole unit with each kind of ton.
 AMBIGUOUS = {
-    "ton": _WHICH_TON,
-    "tons": _WHICH_TON,
-    "acfm": _ACTUAL,
-    "acf": _ACTUAL,
-    "Mt": "Mt may be a metric ton or a million of them. Write tonne or Tg",
-    "Mm": "Mm3 may be a thousand or a million cubic metres. Write 1000 m3 or 1e6 m3",
-    "D": "D may be a darcy or a day. Write darcy or d",
+    r"(?i)tons?\b": "a ton may be short (907 kg) or metric (1000 kg). Write {short} or {metric}",
+    r"(?i)acfm?\b": (
+        "actual flow depends on the gas's pressure and temperature. Give it in scfm or Nm3/h"
+    ),
+    r"Mt\b": "Mt may be a metric ton or a million of them. Write tonne or Tg",
+    r"Mm\b|(?i:[mk]m\^?3)": (
+        "in the gas trade that may be a thousand or a million cubic metres. Write 1000 m3 or 1e6 m3"
+    ),
+    # Capitals throughout, as in "M3/D", tell nothing about the single letter.
+    r"^D\b(?!.*/)": "D may be a darcy or a day. Write darcy or d",
+    r"(?i)j\b": "j may be a jour or a Jahr. Write d or yr",
 }
 
 MOLAR_MASSES = {"CH4": 0.016043, "CO2": 0.044009, "O2": 0.031998, "N2": 0.028014}  # kg/mol

@@ -23,11 +23,10 @@ from lfginverse.input.reader.headers import key, not_found, rename, several
 from lfginverse.input.reader.layout import find_table
 from lfginverse.input.reader.reference import TableRef
 from lfginverse.input.reader.sources import load_grid
-from lfginverse.input.units import Gas, UnitError
+from lfginverse.input.units import NORMAL, Gas, UnitError
 
 __all__ = ["ColumnDescription", "Description", "Table", "TableRef", "read_table"]
 
-_NORMAL = Gas()
 _LONGEST_LABEL = 300
 _ENCODING = 'Save the file as UTF-8, or set its code page in the case, as in encoding = "cp1251".'
 
@@ -131,7 +130,7 @@ class Table:
         return self._find(column).dates.monthly
 
     def factor(
-        self, column: str, unit: str | None, *, gas: Gas = _NORMAL, species: str | None = None
+        self, column: str, unit: str | None, *, gas: Gas = NORMAL, species: str | None = None
     ) -> float:
         """What a difference in the column's own unit is multiplied by to be in `unit`."""
         if unit is None:
@@ -156,7 +155,7 @@ class Table:
         column: str,
         unit: str | None,
         *,
-        gas: Gas = _NORMAL,
+        gas: Gas = NORMAL,
         species: str | None = None,
         missing: bool = False,
     ) -> NDArray[np.float64]:

@@ -6,7 +6,6 @@ reference conditions converts between the two, and a molar mass between either a
 
 import math
 import re
-import unicodedata
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from numbers import Real
@@ -16,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lfginverse.input import spellings
+from lfginverse.input.decoding import plain
 from lfginverse.input.spellings import AMOUNT, MASS, NONE, UNITS, VOLUME, Dimension
 
 _NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
@@ -45,7 +45,7 @@ class Gas:
     pressure: float = spellings.ATMOSPHERE
 
 
-_NORMAL = Gas()
+NORMAL = Gas()
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def convert(
     unit_from: str,
     unit_to: str,
     *,
-    gas: Gas = _NORMAL,
+    gas: Gas = NORMAL,
     species: str | None = None,
 ) -> float | NDArray[np.float64]:
     """`values` in another unit. Temperatures are readings: 0 degC is 273.15 K."""
@@ -102,9 +102,7 @@ def convert(
     return values * scale + shift
 
 
-def factor(
-    unit_from: str, unit_to: str, *, gas: Gas = _NORMAL, species: str | None = None
-) -> float:
+def factor(unit_from: str, unit_to: str, *, gas: Gas = NORMAL, species: str | None = None) -> float:
     """What a difference or a scale is multiplied by: 1 degC is 1 K."""
     return _conversion(unit_from, unit_to, gas, species)[0]
 
@@ -132,7 +130,7 @@ def split_quantity(written: object) -> tuple[float, str | None]:
 
 
 def parse_quantity(
-    written: object, unit: str, *, gas: Gas = _NORMAL, species: str | None = None
+    written: object, unit: str, *, gas: Gas = NORMAL, species: str | None = None
 ) -> float:
     """A quantity such as "2 ft" as a number of `unit`. Only a pure number may lack a unit."""
     number, given = split_quantity(written)
@@ -161,6 +159,13 @@ def is_unit(text: str) -> bool:
         return isinstance(error, _AmbiguousError)
 
 
+def contradicts(one: str | None, other: str | None) -> bool:
+    """Whether two statements of a column's unit differ, however their doubts are settled."""
+    if not one or not other or one.casefold() == other.casefold():
+        return False
+    return all(_differ(reading, other) for reading in _with_each_ton(_respell(one)))
+
+
 def wanted(unit: str) -> str:
     """What a message calls the units that convert to `unit`: "a rate such as 1/yr"."""
     if unit in spellings.EXAMPLES:
@@ -173,6 +178,17 @@ def wanted(unit: str) -> str:
 
 class _AmbiguousError(UnitError):
     pass
+
+
+def _differ(one: str, other: str) -> bool:
+    if not (is_unit(one) and is_unit(other)):
+        return False
+    try:
+        scale, shift = _conversion(one, other, NORMAL, "CH4")
+    except UnitError:
+        return False
+    # To say that m3 are Nm3, or cfm scfm, only gives the conditions of the gas.
+    return abs(scale - 1) > (1e-9 if is_like(one, other) else 0.1) or shift != 0
 
 
 @lru_cache(maxsize=1024)
@@ -254,6 +270,7 @@ def _parse(written: str, use_pint: bool) -> _Unit:
         elif token["number"]:
             unit = unit.times(_Unit(float(token["number"])), sign * power)
         else:
+            _refuse_ambiguous(text, token.start("name"), written)
             unit = unit.times(_named(token["name"], written, use_pint), sign * power)
     if outer or expecting or len(written) > _LONGEST_UNIT or not 0 < unit.size < math.inf:
         raise unreadable
@@ -262,10 +279,8 @@ def _parse(written: str, use_pint: bool) -> _Unit:
 
 
 def _respell(written: str) -> str:
-    text = unicodedata.normalize("NFKC", written).strip()
+    text = plain(written)
     for old, new in {
-        "\N{MINUS SIGN}": "-",
-        "\N{EN DASH}": "-",
         "\N{GREEK SMALL LETTER MU}": "u",
         "\N{MIDDLE DOT}": " ",
         "\N{DOT OPERATOR}": " ",
@@ -282,13 +297,21 @@ def _liquid_column(match: re.Match[str]) -> str:
     return "".join(name for name, found in match.groupdict().items() if found)
 
 
+def _refuse_ambiguous(text: str, position: int, written: str) -> None:
+    for pattern, doubt in spellings.AMBIGUOUS.items():
+        if re.compile(pattern).match(text, position):
+            short, metric = _with_each_ton(text)
+            doubt = doubt.format(short=short, metric=metric)
+            raise _AmbiguousError(f"has the unit {written[:_LONGEST_UNIT]}, but {doubt}.")
+
+
+def _with_each_ton(text: str) -> list[str]:
+    return [re.sub(r"(?i)\btons?\b", ton, text) for ton in ("short_ton", "tonne")]
+
+
 def _named(name: str, written: str, use_pint: bool) -> _Unit:
     if name.lower() in spellings.LABELS:
         return _Unit(label=spellings.LABELS[name.lower()])
-    doubt = spellings.AMBIGUOUS.get(name) or spellings.AMBIGUOUS.get(name.lower())
-    # Capitals throughout, as in "M3/D", tell nothing about the single letter.
-    if doubt and not (name == "D" and "/" in written):
-        raise _AmbiguousError(f"has the unit {written}, but {doubt}.")
     alike = {UNITS[known] for known in UNITS if known.lower() == name.lower()}
     if name.lower() == "mpa":
         alike = {UNITS["mPa" if re.search(r"[ *.]s", written, re.IGNORECASE) else "MPa"]}

@@ -2,7 +2,6 @@
 
 import datetime
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
@@ -13,6 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from lfginverse.errors import InputError
+from lfginverse.input.decoding import plain
 
 Cells = NDArray[np.object_]
 Index = NDArray[np.intp]
@@ -22,8 +22,8 @@ Value = TypeVar("Value", bound=np.generic)
 LIMITS = {"MB": 250, "rows": 5_000_000, "columns": 2_000, "cells": 30_000_000}
 
 _MISSING = re.compile(
-    r"|[-\u2013\u2014.?*_]+|n/?a|n\.a\.?|#n/?[av]|<na>|-?nan|nat|null|none|missing|no ?data"
-    r"|not (?:available|measured|recorded|reported)|n/?[mr]|n\.m\.?|k\. ?a\.?|s/d",
+    r"|[-\u2013\u2014.?*_]+|n/?a|n\.a\.?|#n/?[avd]|<na>|-?nan|nat|null|none|missing|no ?data"
+    r"|not (?:available|measured|recorded|reported)|n/?[mr]|n\.m\.?|k\. ?a\.?|n\. ?v\.|s/[di]",
     re.IGNORECASE,
 )
 _DIGITS_TO_ZERO = bytes.maketrans(b"123456789", b"0" * 9)
@@ -50,7 +50,7 @@ class Grid:
         marks: the decimal mark that this kind of file implies when a column holds nothing more
             telling than "1.234" (under the key ".") or "1,234" (under ",").
         header: the index of the header row, if the format fixes it.
-        spaced: whether only spaces part the fields, so that an empty one leaves no trace.
+        separator: what parts the fields of a text file. Between spaces an empty one is lost.
         open_ended: whether the last line lacks a line end.
         logger: whether an instrument wrote the file.
         serial_zero: the day that a spreadsheet's date number 0 stands for.
@@ -64,7 +64,7 @@ class Grid:
     widths: Index | None = None
     marks: Mapping[str, str] = field(default_factory=dict)
     header: int | None = None
-    spaced: bool = False
+    separator: str = ""
     open_ended: bool = False
     logger: bool = False
     serial_zero: str = "1899-12-30"
@@ -123,14 +123,6 @@ def pad(name: str, fields: Sequence[str], widths: Sequence[int]) -> Cells:
 
 def rectangle(name: str, rows: Sequence[Sequence[str]]) -> Cells:
     return pad(name, [cell for row in rows for cell in row], [len(row) for row in rows])
-
-
-def plain(text: str) -> str:
-    """`text` with ordinary digits, letters, minus signs and single spaces."""
-    if not text.isascii():
-        text = re.sub("[\u2212\u2010\u2011\u2013]", "-", unicodedata.normalize("NFKC", text))
-        text = re.sub("[\u200b\u200e\u200f\ufeff]", "", text)
-    return " ".join(text.split())
 
 
 def as_text(value: object) -> str:

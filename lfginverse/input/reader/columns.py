@@ -12,10 +12,11 @@ from lfginverse.input import units
 from lfginverse.input.reader.cells import Cells, Grid, Index, by_shape, is_missing
 from lfginverse.input.reader.date_forms import date_form, is_clock
 from lfginverse.input.reader.dates import Dates, parse_dates, shown_orders
-from lfginverse.input.reader.headers import TIME_NAMES, TIMESTAMPS, Header, contradicts
+from lfginverse.input.reader.headers import TIME_NAMES, TIMESTAMPS, Header
 from lfginverse.input.reader.numbers import (
     NOT_A_NUMBER,
     Numbers,
+    is_in,
     is_number,
     parse_numbers,
     shown_marks,
@@ -23,9 +24,12 @@ from lfginverse.input.reader.numbers import (
 from lfginverse.input.reader.reference import TableRef
 from lfginverse.input.reader.zones import find_zone
 
-# Readings in these units never reach a thousand, so "101,325" has three decimals.
-_SMALL_UNITS = ("kPa", "psi", "bar", "atm", "inHg", "mH2O", "ftH2O", "degC", "degF", "%")
 _SAMPLE = 5000
+_CLOCK_NAMES = (
+    *("time", "hour", "time_of_day", "uhrzeit", "zeit", "heure", "hora", "horário"),
+    *("时间", "時間", "時刻", "시간"),
+)
+_OTHER_PRESSURES = "partial|vapou?r|sea_?level|diff"
 
 
 @dataclass(frozen=True)
@@ -57,8 +61,13 @@ class Column:
     def numbers(self) -> Numbers:
         assert self._source
         reference = self._source.reference
+        cells = self.cells
+        if self.header.key == "year":  # as 2001 is written in China, Japan and Korea
+            cells = np.array(
+                [c[:-1] if c.endswith(("年", "년")) else c for c in cells], dtype=object
+            )
         return parse_numbers(
-            self.cells,
+            cells,
             self.header.unit,
             decimal=reference.decimal,
             opinions=self._opinions_on_mark,
@@ -121,9 +130,10 @@ class Column:
 
     def _opinions_on_mark(self, written: str) -> set[str]:
         assert self._source
-        unit, implied = self.header.unit, self._source.grid.marks.get(written)
-        if unit and any(units.is_like(unit, u) and not contradicts(unit, u) for u in _SMALL_UNITS):
-            return {written}
+        implied = self._source.grid.marks.get(written)
+        # Online spreadsheets put commas between cells in any country, and 93.500 t is no landfill's.
+        if written == implied == "." and is_in(self.header.unit, ("tonne", "short_ton")):
+            implied = None
         return self._source.marks | ({implied} if implied else set())
 
 
@@ -148,6 +158,7 @@ def name_columns(columns: Sequence[Column], source: Source) -> dict[str, list[Co
         for column in columns
         if units.is_like(column.header.unit or "", "Pa")
         and (source.grid.logger or re.search("pres|baro", column.header.key))
+        and not re.search(_OTHER_PRESSURES, column.header.key)
     ]
     if channels:
         names.setdefault("pressure", channels)
@@ -173,32 +184,54 @@ def _moment(columns: dict[str, Column], source: Source) -> Column | None:
     day = next((column for column in dated if column and column.content == "dates"), None)
     if day is None and "date" not in columns and {"year", "month"} <= columns.keys():
         parts = [columns[name] for name in ("year", "month", "day") if name in columns]
-        day = _joined(parts, [part.cells for part in parts], "-", source)
+        day = _joined(parts, _join([part.cells for part in parts], "-"), source)
     if day is None or ":" in "".join(day.cells[:50]).replace("00:00:00", ""):
         return day
-    clock = columns.get("time") or columns.get("hour")
-    if clock is None or clock is day or (times := _clock_texts(clock, columns)) is None:
+    clock = next(
+        (columns[name] for name in _CLOCK_NAMES if columns.get(name, day) is not day), None
+    )
+    if clock is None:
         return day
-    parts = [day, clock, *(columns[name] for name in ("minute", "ms") if name in columns)]
+    finer = _finer_than(clock, columns)
+    if (times := _clock_texts(clock, finer)) is None:
+        return day
+    parts = [day, clock, *finer.values()]
+    if half := next(filter(_holds_am_or_pm, columns.values()), None):
+        parts.append(half)
+        times = _join([times, half.cells], " ")
     days = day.cells
     if ":" in "".join(days[:50]):
         days = np.array([re.sub(r"[ T]00:00:00(?:\.0+)?$", "", d) for d in days], dtype=object)
-    return _joined(parts, [days, times], " ", source)
+    return _joined(parts, _join([days, times], " "), source)
 
 
-def _clock_texts(clock: Column, columns: dict[str, Column]) -> Cells | None:
+def _finer_than(clock: Column, columns: dict[str, Column]) -> dict[str, Column]:
+    """The columns minute, second and ms. Away from the clock, "min" may be a minimum."""
+    finer = {name: column for name, column in columns.items() if name in ("minute", "second", "ms")}
+    for after, (name, short) in enumerate((("minute", "min"), ("second", "sec")), 1):
+        if short in columns and columns[short].parts[0] == clock.parts[0] + after:
+            finer.setdefault(name, columns[short])
+    return finer
+
+
+def _holds_am_or_pm(column: Column) -> bool:
+    texts = {cell.lower().replace(".", "") for cell in column.cells[:50]} - {""}
+    return bool(texts) and texts <= {"am", "pm"}
+
+
+def _clock_texts(clock: Column, finer: dict[str, Column]) -> Cells | None:
     """A column as times of day, or None if it holds something else, such as elapsed time."""
     if clock.content == "clocks":
-        if "ms" not in columns or set(columns["ms"].cells) <= {"0", ""}:
+        if "ms" not in finer or set(finer["ms"].cells) <= {"0", ""}:
             return clock.cells
-        pairs = zip(clock.cells, columns["ms"].cells, strict=True)
+        pairs = zip(clock.cells, finer["ms"].cells, strict=True)
         return np.array([f"{time}.{ms:0>3}" for time, ms in pairs], dtype=object)
     if clock.content != "numbers":
         return None
     values = clock.numbers.values
     if clock.header.key == "hour":
-        minutes = columns["minute"].numbers.values if "minute" in columns else 0
-        seconds = values * 3600 + minutes * 60
+        sizes = {"minute": 60, "second": 1}
+        seconds = values * 3600 + sum(c.numbers.values * sizes.get(n, 0) for n, c in finer.items())
     elif clock.unit is None and not (values >= 1).any():
         seconds = values * 86400  # A spreadsheet's time is a fraction of a day.
     else:
@@ -210,12 +243,16 @@ def _clock_texts(clock: Column, columns: dict[str, Column]) -> Cells | None:
     return np.array(texts, dtype=object)
 
 
-def _joined(parts: list[Column], texts: list[Cells], between: str, source: Source) -> Column:
+def _join(texts: list[Cells], between: str) -> Cells:
     # A part that is empty shows as "?", so that a lost hour is an error and not midnight.
     first, *others = (np.where(cells == "", "?", cells) for cells in texts)
     for cells in others:
         first = first + between + cells
     first[np.logical_and.reduce([cells == "" for cells in texts])] = ""
+    return first
+
+
+def _joined(parts: list[Column], cells: Cells, source: Source) -> Column:
     zone = next((part.header.zone for part in parts if part.header.zone), None)
     header = replace(parts[0].header, name="date", unit=None, zone=zone)
-    return Column(header, first, source, [position for part in parts for position in part.parts])
+    return Column(header, cells, source, [position for part in parts for position in part.parts])

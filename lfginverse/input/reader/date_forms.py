@@ -23,14 +23,27 @@ _MONTHS = (
     "december diciembre dezembro decembre dezember dicembre",
 )
 _FILLER = re.compile(r"st|nd|rd|th|er|de|of|at|(?:mon|tue|wed|thu|fri|sat|sun)(?:[a-z]*day|r?s)?")
+# Names of weekdays in German, French, Spanish and Portuguese. "Mar" must remain a month.
+_WEEKDAY = re.compile(
+    r"^(?:[a-z]+(?:tag|di)|mittwoch|dimanche|[a-z]+-feira|lunes|martes|miercoles|jueves|viernes"
+    r"|sabado|domingo|mo|di|mi|do|fr|sa|so)\b"
+)
+# Chinese, Japanese and Korean words, each with a stand-in of its own length.
+_ASIAN = {
+    "上午|午前|오전": "am",
+    "下午|午後|오후": "pm",
+    "[年月년월]": "-",
+    "[时時]|分(?=0)": ":",
+    "[日일分秒]": " ",
+}
 _ZONE = r"(?: ?(?P<zone>z|(?:utc|gmt)? ?[-+]00?(?::?00)?|[a-z]{3,4}))?"
 _CLOCK = re.compile(
-    r"(?:^|[ t_])(?P<hour>00?)(?::|h|(?<= 00)\.)(?P<minute>00)"
+    r"(?:^|[ t_])(?:(?P<early>[ap])m ?)?(?P<hour>00?)(?::|h|(?<= 00)\.)(?P<minute>00)"
     r"(?:[:.](?P<second>00)(?:[.,](?P<fraction>0+))?)?(?: ?(?P<half>[ap])\.? ?m\.?)?" + _ZONE + "$"
 )
 _COMPACT_CLOCK = re.compile(
     r"(?<=^0{8})[ t_]?(?P<hour>00)(?P<minute>00)"
-    r"(?:(?P<second>00)(?:\.(?P<fraction>0+))?)?(?P<half>)" + _ZONE + "$"
+    r"(?:(?P<second>00)(?:\.(?P<fraction>0+))?)?" + _ZONE + "$"
 )
 
 
@@ -43,6 +56,7 @@ class Form:
             the shape fixes.
         unordered: the three numbers of a date such as 01/02/03.
         orders: the orders in which those could be meant.
+        dotted: whether points part them, as they seldom do with the year first.
         month: the month, if it is named.
         half: "a" or "p" on a 12-hour clock.
     """
@@ -50,6 +64,7 @@ class Form:
     fields: dict[str, Span]
     unordered: tuple[Span, ...] = ()
     orders: tuple[str, ...] = ()
+    dotted: bool = False
     month: int = 0
     half: str = ""
     count: Span | None = None
@@ -61,7 +76,7 @@ class Form:
 
 def is_clock(shape: str) -> bool:
     """Whether the shape is a time of day with no date."""
-    return bool(_CLOCK.fullmatch(shape.lower()))
+    return len(shape) <= 60 and bool(_CLOCK.fullmatch(_in_ascii(shape)))
 
 
 @lru_cache(maxsize=4096)
@@ -69,33 +84,40 @@ def date_form(shape: str) -> Form | None:
     """How to read text of this shape, in which every digit is 0. None if it is not a date."""
     if len(shape) > 60 or "0" not in shape:
         return None
-    shape = "".join(unicodedata.normalize("NFD", letter)[0].lower() for letter in shape)
+    shape = _WEEKDAY.sub(lambda word: " " * len(word[0]), _in_ascii(shape))
     if re.fullmatch(r"(?:0{5}|0{10})(?:[.,]0+)?|0{13}", shape):
         return Form({}, count=(0, len(shape)))
     fields, half = {}, ""
     if clock := _COMPACT_CLOCK.search(shape) or _CLOCK.search(shape):
         fields = {name: clock.span(name) for name, found in clock.groupdict().items() if found}
-        half, shape = clock["half"] or "", shape[: clock.start()]
-        fields.pop("half", None)
+        half = "".join(shape[slice(*fields.pop(n))] for n in ("early", "half") if n in fields)
+        shape = shape[: clock.start()]
     if shape == "0" * 5:
         return Form(fields, half=half, count=(0, 5))
     if shape == "0" * 8:
         return Form(fields | {"year": (0, 4), "month": (4, 6), "day": (6, 8)}, half=half)
     words = [word for word in re.findall("[a-z]+", shape) if not _FILLER.fullmatch(word)]
     month = _month(words[0]) if len(words) == 1 else 0
-    # The last three signs are those for year, month and day in Chinese and Japanese.
-    if (words and not month) or re.search(r"[^-0a-z/., '\u5e74\u6708\u65e5]|^-", shape):
+    if (words and not month) or re.search(r"[^-0a-z/., ']|^-", shape):
         return None
     numbers = [match.span() for match in re.finditer("0+", shape)]
     sizes = "".join({1: "n", 2: "n", 4: "Y"}.get(end - start, "?") for start, end in numbers)
     if not month and sizes in ("nnY", "nnn") and numbers[2][1] - numbers[2][0] > 1:
-        year_first = sizes == "nnn" and shape.startswith("00") and "." not in shape
+        year_first = sizes == "nnn" and shape.startswith("00")
         orders = ("day-first", "month-first", "year-first")[: 2 + year_first]
-        return Form(fields, tuple(numbers), orders, half=half)
+        return Form(fields, tuple(numbers), orders, dotted="." in shape, half=half)
     names = _field_names(shape, sizes, named=bool(month))
     if not names or (clock and "day" not in names):
         return None
     return Form(fields | dict(zip(names, numbers, strict=True)), month=month, half=half)
+
+
+def _in_ascii(shape: str) -> str:
+    """The shape in small plain letters, with every digit still in its place."""
+    for words, stand_in in _ASIAN.items():
+        shape = re.sub(words, stand_in, shape)
+    shape = "".join(unicodedata.normalize("NFD", letter)[0].lower()[0] for letter in shape)
+    return shape.removesuffix("uhr").rstrip()
 
 
 def _field_names(shape: str, sizes: str, named: bool) -> tuple[str, ...]:

@@ -194,6 +194,8 @@ def _possible_orders(groups: list[_Group], size: int) -> dict[str, Times]:
         readings[order] = np.full(size, _NAT)
         for group in groups:
             readings[order][group.at] = _times(group, order, "")
+    if any(group.form.dotted for group in groups) and not _stands_out("year-first", readings):
+        readings.pop("year-first", None)
     # An order is out if another reads every cell that it reads, and more.
     real: dict[str, Mask] = {order: ~np.isnat(times) for order, times in readings.items()}
     readings = {
@@ -212,6 +214,25 @@ def _possible_orders(groups: list[_Group], size: int) -> dict[str, Times]:
     if rising and "year-first" not in rising:
         readings.pop("year-first", None)
     return readings
+
+
+def _stands_out(order: str, readings: dict[str, Times]) -> bool:
+    """Whether the dates run on in time under this order alone."""
+
+    def steadiness(times: Times) -> tuple[bool, bool]:
+        steps = np.diff(times[~np.isnat(times)])
+        ordered = (steps >= 0 * _DAY).all() or (steps <= 0 * _DAY).all()
+        return bool((np.abs(steps) <= _LOGGER_STEP).all()), bool(ordered)
+
+    if order not in readings:
+        return False
+    read = np.count_nonzero(~np.isnat(readings[order]))
+    rivals = [
+        steadiness(times)
+        for other, times in readings.items()
+        if other != order and np.count_nonzero(~np.isnat(times)) >= read
+    ]
+    return bool(rivals) and all(steadiness(readings[order]) > rival for rival in rivals)
 
 
 def _half_converted(groups: list[_Group]) -> Index:

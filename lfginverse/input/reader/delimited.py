@@ -16,6 +16,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 # are found with either mark.
 _MARKS = {",": {".": ".", ",": "."}, "|": {".": "."}, " ": {".": "."}}
 _SPACES = re.compile(r" +(?![ \[(]|\d\d?:\d\d|[AP]M\b)(?![^\[(]*[\])])")
+_DECIMAL_COMMA = re.compile(r"<? ?-?[\d.]+,\d+(?:[eE][-+]?\d+)?")
 _SAMPLE_LINES = 300
 
 
@@ -33,7 +34,7 @@ def read_delimited(text: str, name: str, encoding: str) -> Grid:
         np.array(rows, dtype=np.int64),
         widths=np.array(widths, dtype=np.intp),
         marks=_MARKS.get(separator, {}),
-        spaced=separator == " ",
+        separator=separator,
         open_ended=not text.endswith("\n"),
     )
 
@@ -100,11 +101,19 @@ def _find_separator(text: str) -> str:
     sample = "\n".join(text[:200_000].split("\n")[:_SAMPLE_LINES])
     scores = {separator: _score(sample, separator) for separator in _SEPARATORS}
     best = max(scores, key=scores.__getitem__)
+    if best == "," and _is_one_column(sample.split("\n")):
+        return ";"
     if scores[best][0]:
         return best
     if _score(sample, " ")[0] > 1 and scores[best][1] < 2:
         return " "
     return best if scores[best][1] else ","
+
+
+def _is_one_column(lines: list[str]) -> bool:
+    """Whether a header with no comma stands above numbers with a decimal comma."""
+    first, *rest = lines
+    return "," not in first and all(_DECIMAL_COMMA.fullmatch(x) for x in rest if "," in x)
 
 
 def _score(sample: str, separator: str) -> tuple[int, int]:

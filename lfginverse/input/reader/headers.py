@@ -8,7 +8,8 @@ from functools import lru_cache
 
 from lfginverse.errors import InputError, suggest
 from lfginverse.input import units
-from lfginverse.input.reader.cells import plain, shape_of
+from lfginverse.input.decoding import plain
+from lfginverse.input.reader.cells import shape_of
 from lfginverse.input.reader.date_forms import date_form, is_clock
 from lfginverse.input.reader.numbers import is_number
 from lfginverse.input.reader.zones import find_zone
@@ -25,10 +26,17 @@ _DATE_PATTERNS = {
 # What loggers put after a header: HOBO's serial numbers and label, and In-Situ's serial number.
 _SERIAL_NUMBER = re.compile(r" ?\((?:LGR S/N|SEN S/N|LBL):.*\)$|(?<=\)) ?\(\d{5,}\)$")
 _FORMS = (
-    re.compile(r"(?P<name>[^\[]*?) ?\[(?P<unit>[^\]]*)\].*"),
-    re.compile(r"(?P<name>.*?) ?\((?P<unit>(?:[^()]|\([^()]*\))*)\)"),
+    re.compile(r"(?P<name>[^\[]*?) ?\[(?P<unit>[^\]]*)\] ?(?P<per>/ ?\w+$)?.*"),
+    re.compile(r"(?P<name>.*?) ?\((?P<unit>(?:[^()]|\([^()]*\))*)\)(?P<per>/\w+)?"),
 )
-_LOOSE_FORM = re.compile(r"(?P<name>.+?)(?:, ?| / | in | ?(?=%$))(?P<unit>[^,]+)")
+_LOOSE_FORM = re.compile(r"(?P<name>.+?)(?:, ?| / | in | ?(?=%$)| (?=GMT|UTC))(?P<unit>[^,]+)")
+# A factor that stands apart from the unit, as in "waste [t] x1000" or "waste (thousands) (t)".
+_FACTOR = r"1[,. ]?000(?:[,. ]?000)?s?|10\^\d|['\u2019]000s?|000s|thousands?|millions?"
+_SCALE = re.compile(
+    rf" ?[\[(](?:[x\xd7*] ?|in )?({_FACTOR})[\])]"
+    rf"|(?:^| |(?<=[\])]))(?:[x\xd7*] ?|in )({_FACTOR})(?= ?[\[(]|$)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -82,17 +90,29 @@ def parse_header(written: str, position: int, below: str = "") -> Header:
     written = " ".join(written.split())
     text = plain(written)
     trimmed = _SERIAL_NUMBER.sub("", text)
+    numbered = trimmed != text
+    (trimmed, scale), (below, scale_below) = _without_scale(trimmed), _without_scale(plain(below))
     header = Header(written, position, trimmed)
     match = next(filter(None, (form.fullmatch(trimmed[:300]) for form in _FORMS)), None)
     if not match and (loose := _LOOSE_FORM.fullmatch(trimmed[:300])):
         known = units.is_unit(loose["unit"]) or find_zone(loose["unit"])
-        match = loose if known or trimmed != text else None
+        match = loose if known or numbered else None
     if match:
-        header = _with_unit(replace(header, name=match["name"]), match["unit"])
-    below = re.sub(r"^[\[(](.*)[\])]$", r"\1", plain(below))
-    if not below or (header.unit and units.is_unit(header.unit)):
-        return header
-    return _with_unit(replace(header, name=trimmed) if header.unit else header, below)
+        unit = match["unit"] + (match.groupdict().get("per") or "")
+        header = _with_unit(replace(header, name=match["name"]), unit)
+    below = re.sub(r"^[\[(](.*)[\])]$", r"\1", below)
+    if below and not (header.unit and units.is_unit(header.unit)):
+        header = _with_unit(replace(header, name=trimmed) if header.unit else header, below)
+    if scale := scale or scale_below:
+        header = replace(header, unit=f"{scale} {header.unit or ''}".strip())
+    return header
+
+
+def _without_scale(text: str) -> tuple[str, str]:
+    if not (match := _SCALE.search(text)):
+        return text, ""
+    scale = re.sub("[,. ]", "", match[1] or match[2])
+    return (text[: match.start()] + text[match.end() :]).strip(), scale
 
 
 def _with_unit(header: Header, text: str) -> Header:
@@ -103,16 +123,6 @@ def _with_unit(header: Header, text: str) -> Header:
     if len(text) > 1 and find_zone(text):
         return replace(header, unit=None, zone=text)
     return replace(header, unit=text or None)
-
-
-def contradicts(one: str | None, other: str | None) -> bool:
-    """Whether two statements of a column's unit are both clear, and differ."""
-    if not one or not other or one.casefold() == other.casefold() or not units.is_like(one, other):
-        return False
-    try:
-        return abs(units.factor(one, other) - 1) > 1e-9
-    except units.UnitError:
-        return False
 
 
 def rename(headers: Sequence[Header], columns: Mapping[str, str], file: str) -> list[Header]:
@@ -130,11 +140,14 @@ def rename(headers: Sequence[Header], columns: Mapping[str, str], file: str) -> 
         if len(found) > 1:
             raise InputError(f"{file}: {several(theirs, ours, found)}")
         old, new = found[0], parse_header(ours, found[0].position)
-        if contradicts(old.unit, new.unit):
+        if units.contradicts(old.unit, new.unit):
             raise InputError(
-                f"{file}: {old.name} is in {old.unit}, but columns says {new.unit}. Leave the unit "
-                f'out, as in "{new.name}" = "{theirs}": the numbers are converted for you.'
+                f"{file}: {old.name} is in {old.unit}, but columns says {new.unit}. A unit there "
+                f'says what the numbers are in. Leave it out, as in "{new.name}" = "{theirs}": they '
+                "are converted for you."
             )
+        if new.unit and _is_bare_scale(old.unit) and not re.match(r"\d", new.unit):
+            new = replace(new, unit=f"{old.unit} {new.unit}")
         unit, zone, order = new.unit or old.unit, new.zone or old.zone, new.order or old.order
         given.append(replace(old, name=new.name, unit=unit, zone=zone, order=order))
     taken, names = {header.position for header in given}, {header.key for header in given}
@@ -144,6 +157,10 @@ def rename(headers: Sequence[Header], columns: Mapping[str, str], file: str) -> 
         if header.position not in taken
     ]
     return sorted(given + rest, key=lambda header: header.position)
+
+
+def _is_bare_scale(unit: str | None) -> bool:
+    return bool(re.fullmatch(_FACTOR, unit or "", re.IGNORECASE))
 
 
 def not_found(name: str, headers: Sequence[Header]) -> str:

@@ -1,41 +1,34 @@
-"""Where the table stands in a grid: its header, its units, and the rows that are not data."""
+"""Where the table stands in a grid: its header, its units, and the data below them."""
 
 import re
-from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from lfginverse.errors import InputError
 from lfginverse.input import units
-from lfginverse.input.reader.cells import Cells, Grid, Mask, by_shape, is_missing, plain
+from lfginverse.input.reader.cells import Cells, Grid, is_missing
 from lfginverse.input.reader.headers import (
     TIME_NAMES,
     TIMESTAMPS,
     Header,
-    contradicts,
     is_unit_cell,
-    is_value,
     key,
     parse_header,
 )
 from lfginverse.input.reader.reference import TableRef
-
-# The header is looked for among this many rows.
-SAMPLE = 1000
-
-_LABELS = ("site", "cell", "probe")
-_REMARKS = "note|comment|remark|basis|source"
-_FAMILIAR = {*TIME_NAMES, *_LABELS, "waste", "depth", "pressure", "level", "age"}
-_TOTAL = (
-    r"(?:grand |sub-?)?tota(?:ls?|le|al|ux|les)|sum|summe|gesamt|soma|suma|somme|合计|合計|итого"
+from lfginverse.input.reader.rows import (
+    LABELS,
+    SAMPLE,
+    check_widths,
+    is_comment,
+    rows_to_skip,
+    skipped_rows,
+    value_mask,
 )
-_TOTALS = re.compile(rf"(?:.* )?(?:{_TOTAL})(?:[ :].*)?", re.IGNORECASE)
-_ONLY_TOTAL = re.compile(rf"(?:{_TOTAL}):?", re.IGNORECASE)
-_STATISTIC = re.compile(
-    r"(?:average|avg|mean|median|min(?:imum)?|max(?:imum)?|std\.? ?dev|count)\.?:?", re.IGNORECASE
-)
+
+_FAMILIAR = {*TIME_NAMES, *LABELS, "waste", "depth", "pressure", "level", "age"}
 
 
 def find_table(grid: Grid, reference: TableRef) -> tuple[list[Header], Grid]:
@@ -48,7 +41,7 @@ def find_table(grid: Grid, reference: TableRef) -> tuple[list[Header], Grid]:
     headers = _headers(grid, top, units_at)
     body = grid.take(slice((top if units_at is None else units_at) + 1, None))
     repeats = [grid.cells[at].tolist() for at in (top, units_at) if at is not None]
-    reasons = _rows_to_skip(body, headers, repeats)
+    reasons = rows_to_skip(body, headers, repeats)
     keep = np.ones(len(body.rows), dtype=bool)
     keep[[at for found in reasons.values() for at in found]] = False
     lines = {"above the header": grid.rows[:top][(grid.cells[:top] != "").any(axis=1)].tolist()}
@@ -59,7 +52,7 @@ def find_table(grid: Grid, reference: TableRef) -> tuple[list[Header], Grid]:
         raise grid.error(top, "this header has no rows of data below it.")
     if grid.widths is not None:
         headers = headers[: grid.widths[top]]
-        _check_widths(body, headers)
+        check_widths(body, headers)
     return [
         header if header.name else replace(header, name=f"column {header.position + 1}")
         for header in headers
@@ -76,30 +69,11 @@ def holds_table(cells: Cells) -> bool:
     return sample.familiar(top) > 1 or int(sample.values[top + 1 :].sum()) > 3
 
 
-def skipped_rows(rows: Sequence[int], reason: str) -> str:
-    """A sentence such as "Skipped rows 1-3, 9: blank."."""
-    runs = np.split(np.array(rows), np.flatnonzero(np.diff(rows) != 1) + 1)
-    spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else f"{run[0]}" for run in runs[:8]]
-    more = f", ... ({len(rows):,} in all)" if len(runs) > 8 else ""
-    return f"Skipped row{'s' * (len(rows) > 1)} {', '.join(spans)}{more}: {reason}."
-
-
-def _values(cells: Cells) -> Mask:
-    found = np.zeros(cells.size, dtype=bool)
-    for shape, at, _ in by_shape(cells.ravel()):
-        found[at] = is_value(shape)
-    return found.reshape(cells.shape)
-
-
-def _is_comment(row: Sequence[str]) -> bool:
-    return bool(re.match(r"#(?:[ #]|$)|//|```", row[0])) and (row[0] != "#" or not any(row[1:]))
-
-
 class _Sample:
     """The first rows of a grid, in which the header is sought."""
 
     def __init__(self, cells: Cells, names: Collection[str]) -> None:
-        self.cells, self.filled, self.values = cells, cells != "", _values(cells)
+        self.cells, self.filled, self.values = cells, cells != "", value_mask(cells)
         self.names = _FAMILIAR | {key(name) for name in names}
         self.used = [int(at) for at in np.flatnonzero(self.filled.any(axis=1))]
 
@@ -140,7 +114,7 @@ class _Sample:
 
     def units_row(self, at: int) -> int | None:
         for below in self._after(at)[:1]:
-            labelled = np.array([key(cell) in _LABELS for cell in self.cells[at]])
+            labelled = np.array([key(cell) in LABELS for cell in self.cells[at]])
             numeric = self.values[below + 1 :].any(axis=0) & ~labelled
             cells = [cell for cell in self.cells[below, numeric] if not is_missing(cell)]
             known = sum(map(is_unit_cell, cells))
@@ -156,13 +130,13 @@ class _Sample:
         rows = (
             row for row in range(at + 1, min(at + 30, len(self.cells))) if self.filled[row].any()
         )
-        return [row for row in rows if not _is_comment(self.cells[row].tolist())]
+        return [row for row in rows if not is_comment(self.cells[row].tolist())]
 
     def _could_be_header(self, at: int) -> bool:
         row = self.cells[at, self.filled[at]]
         if row[0].endswith(":") or all(map(is_missing, row)):
             return False
-        if _is_comment(row.tolist()):
+        if is_comment(row.tolist()):
             return self.leads_to_data(at) and not self.values[at].any() and self.familiar(at) > 0
         if not self.values[at].any():
             return True
@@ -207,107 +181,6 @@ def _headers(grid: Grid, top: int, units_at: int | None) -> list[Header]:
         below = "" if units_at is None else grid.cells[units_at, position]
         below = "" if is_missing(below) or key(below).rstrip(":") in ("unit", "units") else below
         headers.append(header := parse_header(written, position, below))
-        if units_at and contradicts(header.unit, below.strip("[]()")):
+        if units_at and units.contradicts(header.unit, below.strip("[]()")):
             raise grid.error(units_at, f"this row says {below} under {written}. Keep one unit.")
     return headers
-
-
-def _rows_to_skip(
-    body: Grid, headers: Sequence[Header], repeats: list[list[str]]
-) -> dict[str, list[int]]:
-    """The rows that are not data, by the reason. A row in doubt stays, to fail where it is read."""
-    cells = body.cells
-    filled = cells != ""
-    used = filled.any(axis=1)
-    reasons: dict[str, list[int]] = defaultdict(list, blank=np.flatnonzero(~used).tolist())
-    if not used.any():
-        return reasons
-    start = cells[np.flatnonzero(used)[:SAMPLE]]
-    counts = _values(start).sum(axis=0)
-    numeric = (counts > 0) & (counts >= (start != "").sum(axis=0) / 4)
-    times = [header.position for header in headers if header.key in TIME_NAMES]
-    labels = [header.position for header in headers if header.key in _LABELS]
-    numeric[labels] = False
-    first, main = int(filled[:SAMPLE].any(axis=0).argmax()), int(counts.argmax())
-    odd = np.zeros(len(cells), dtype=bool)
-    for position in {first, main, *times[:1], *labels}:
-        for shape, at, _ in by_shape(cells[:, position]):
-            marked = _TOTALS.fullmatch(shape) or shape.startswith(("#", "//", "```"))
-            odd[at] |= not is_value(shape) if numeric[position] else bool(marked)
-    odd[np.flatnonzero(used)[-1]] = True
-    # From the bottom up, so that each row knows whether any data follow it.
-    last = int(np.flatnonzero(used & ~odd).max(initial=-1))
-    for at in np.flatnonzero(odd & used)[::-1].tolist():
-        row = cells[at].tolist()
-        if row in repeats:
-            reason = "the header again"
-        elif _is_total(row, headers, numeric):
-            reason = "a total or other summary"
-        elif all(map(is_missing, row)):
-            reason = "blank"
-        elif _is_comment(row) or _is_note(row, numeric, at > last, not used[last + 1 : at].all()):
-            reason = "a note"
-        else:
-            last = max(last, at)
-            continue
-        reasons[reason].append(at)
-    return {reason: sorted(found) for reason, found in reasons.items()}
-
-
-def _is_total(row: list[str], headers: Sequence[Header], numeric: Mask) -> bool:
-    """Whether a word such as "Total" stands where the row's time or name should be."""
-    first = next(position for position, cell in enumerate(row) if cell)
-    times = [row[header.position] for header in headers if header.key in TIME_NAMES]
-    timeless = bool(times) and not any(map(is_value, times))
-    for position, cell in enumerate(map(plain, row)):
-        labelled = _TOTALS.fullmatch(cell) or _STATISTIC.fullmatch(cell)
-        if labelled and (timeless or (numeric[position] and position == first)):
-            return True
-        name = headers[position].key
-        names_row = name in _LABELS or (position == first and not re.search(_REMARKS, name))
-        if names_row and _ONLY_TOTAL.fullmatch(cell):
-            return True
-    return False
-
-
-def _is_note(row: list[str], numeric: Mask, at_end: bool, after_gap: bool) -> bool:
-    texts = [(position, cell) for position, cell in enumerate(row) if cell]
-    position, text = texts[0]
-    # Text that starts with a digit or holds a separator may be a mistyped row of data.
-    if text[0].isdigit() or re.search(r"[;,\t]\d", text) or not re.search(r"[^\W\d]{2}", text):
-        return False
-    if any(is_value(cell) for _, cell in texts):
-        return at_end and text.endswith(":")
-    if len(texts) == 1 and numeric[position]:
-        return at_end or not numeric[:position].any()
-    sentence = ":" in text or len(text.split()) > 3
-    return at_end and bool(numeric.any()) and (sentence or (after_gap and bool(numeric[position])))
-
-
-def _check_widths(body: Grid, headers: Sequence[Header]) -> None:
-    """Refuse a row whose cells may stand under the wrong headers."""
-    assert body.widths is not None
-    width = len(headers)
-    if body.spaced and (uneven := body.widths != width).any():
-        at = int(uneven.argmax())
-        raise body.error(
-            at,
-            f"spaces part this row into {body.widths[at]} cells, but the header into {width}. "
-            "Write NA for a missing value, or save the table with commas or tabs.",
-        )
-    long = np.flatnonzero(body.widths > width)
-    if not long.size:
-        return
-    proper = body.cells[body.widths <= width, width - 1][:SAMPLE]
-    extra = body.cells[long, width:]
-    shifted = _values(extra).any(axis=1)
-    # A number in the last column is in its place only if that column is one of numbers.
-    if not (headers[-1].unit or _values(proper).any()) and (proper.size or (extra != "").any()):
-        shifted |= _values(body.cells[long, width - 1])
-    if shifted.any():
-        at = int(long[shifted.argmax()])
-        raise body.error(
-            at,
-            f"there are {body.widths[at]} cells, but the header has {width}. Put quotation marks "
-            "around a number or text that holds a comma, or give every column a header.",
-        )

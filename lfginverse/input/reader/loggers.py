@@ -10,7 +10,7 @@ import numpy as np
 from lfginverse.errors import InputError
 from lfginverse.input.reader.cells import Grid, check_size, rectangle
 from lfginverse.input.reader.headers import key
-from lfginverse.input.reader.layout import SAMPLE, skipped_rows
+from lfginverse.input.reader.rows import SAMPLE, skipped_rows
 
 # No logger groups thousands, so a lone point or comma is the decimal mark.
 _MARKS = {".": ".", ",": ","}
@@ -18,6 +18,7 @@ _SIGNATURES = {
     "HOBO": r"Plot Title:|LGR S/N|Date.Time,? \(?GMT",
     "In-Situ": r"Win-?Situ|Vu-?Situ|In-Situ Inc|\bTROLL\b|Location Properties",
 }
+_WIN_SITU_RULE = re.compile(r"^Date and Time .*\n(-+(?: +-+)+) *$", re.MULTILINE)
 
 
 def read_logger_text(text: str, name: str) -> Grid | None:
@@ -27,8 +28,9 @@ def read_logger_text(text: str, name: str) -> Grid | None:
         return _solinst_xle(text, name)
     if start.startswith("Data file for DataLogger") and "\n[Data]\n" in text:
         return _solinst_lev(text, name)
-    if re.match(r"\s*<(?:!doctype html|html|head|table)", start, re.IGNORECASE):
-        return _web_page(text, name)
+    if "Win-Situ" in start or "WinSitu" in start:
+        rule = _WIN_SITU_RULE.search(text, max(text.find("\nLog Data:"), 0))
+        return _win_situ_text(text, name, rule) if rule else None
     return None
 
 
@@ -173,14 +175,15 @@ def _solinst_xle(text: str, name: str) -> Grid:
     )
 
 
-def _web_page(text: str, name: str) -> Grid:
-    """The rows of a page's tables, which is how In-Situ's app saves a log."""
-    found = [
-        [
-            html.unescape(re.sub(r"<[^<>]*>", "", cell.partition(">")[2])).strip()
-            for cell in re.split(r"(?i)<t[dh]\b", re.split(r"(?i)</tr", row)[0])[1:]
-        ]
-        for row in re.split(r"(?i)<tr\b", text)[1:]
-    ]
-    grid = Grid(name, "web page", rectangle(name, found), np.arange(len(found)) + 1)
-    return recognise_logger(grid)
+def _win_situ_text(text: str, name: str, rule: re.Match[str]) -> Grid:
+    """Columns of fixed width, which a rule of dashes below their headers marks out."""
+    check_size(name, rows=text.count("\n"))
+    top = text.count("\n", 0, rule.start())
+    lines = text.removesuffix("\n").split("\n")
+    starts = [dashes.start() for dashes in re.finditer("-+", rule[1])]
+    found = [[line.strip()] for line in lines[:top]]
+    found += [[line[a:b].strip() for a, b in pairwise([*starts, None])] for line in lines[top:]]
+    grid = Grid(name, "text in columns", rectangle(name, found), np.arange(len(found)) + 1)
+    grid = replace(grid, header=top).take(np.delete(np.arange(len(found)), top + 1))
+    cut_off = not text.endswith("\n") and 0 < len(lines[-1]) < len(rule[1])
+    return _without_last_row(grid) if cut_off else grid

@@ -22,7 +22,9 @@ _WITH_POINT = re.compile(
 )
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _NOT_DETECTED = re.compile(
-    r"<? ?(?:n[./]?d\.?|b\.?d\.?l\.?|[mb]?dl|lo[dq]|not detected|non-?detect)", re.IGNORECASE
+    r"<? ?(?:n[./]?d\.?|b\.?d\.?l\.?|[mb]?dl|lo[dq]|not detected|non-?detect|n\. ?n\.)"
+    r"|< ?(?:l[dq]|bg|nwg)",
+    re.IGNORECASE,
 )
 _SENTINELS = (
     -999,
@@ -37,6 +39,8 @@ _SENTINELS = (
     -99999,
     -999999,
 )
+# Readings in these units never reach a thousand, so "101,325" has three decimals.
+_SMALL_UNITS = ("kPa", "psi", "bar", "atm", "inHg", "mH2O", "ftH2O", "degC", "degF", "K", "%")
 _OTHER = {".": ",", ",": "."}
 _NAMES = {".": "point", ",": "comma"}
 
@@ -77,6 +81,11 @@ def is_number(shape: str) -> bool:
     return bool(match and _marks(match) and _is_cell_unit(match))
 
 
+def is_in(unit: str | None, wanted: Collection[str]) -> bool:
+    """Whether `unit` is one of these, however it is spelt."""
+    return any(unit and units.is_like(unit, u) and not units.contradicts(unit, u) for u in wanted)
+
+
 def shown_marks(cells: Cells) -> set[str]:
     """The decimal marks that a column shows beyond doubt, if it is mostly numbers."""
     groups, others = _sort_cells(cells)
@@ -113,7 +122,7 @@ def parse_numbers(
             below[at] = True
         elif not is_missing(shape):
             faults[at] = _why_not(shape)
-    mark, notes = (decimal, []) if decimal else _decimal_mark(groups, opinions)
+    mark, notes = (decimal, []) if decimal else _decimal_mark(groups, unit, opinions)
     if unit is None and groups and all(group.unit for group in groups):
         unit = max(groups, key=lambda group: len(group.at)).unit
     for group in groups:
@@ -138,6 +147,11 @@ def parse_numbers(
             values[found] = np.nan
             notes.append(f"{sentinel} is taken as a missing value.")
     return Numbers(values, faults, tuple(notes), below, unit)
+
+
+def is_reading(text: str) -> bool:
+    """Whether text that is no number still stands for a reading, as "ND" and "#DIV/0!" do."""
+    return bool(_NOT_DETECTED.fullmatch(text) or re.fullmatch(r"#[A-Z/0]+[!?]|#{3,}", text))
 
 
 def _sort_cells(cells: Cells) -> tuple[list[_Group], list[tuple[str, Index, list[str]]]]:
@@ -199,7 +213,7 @@ def _is_cell_unit(match: re.Match[str]) -> bool:
 
 
 def _decimal_mark(
-    groups: list[_Group], opinions: Callable[[str], set[str]]
+    groups: list[_Group], unit: str | None, opinions: Callable[[str], set[str]]
 ) -> tuple[str | None, list[str]]:
     """The column's decimal mark, or None if nothing settles it, and a note for `check`."""
     sure = [group for group in groups if group.marks in _OTHER]
@@ -214,7 +228,8 @@ def _decimal_mark(
             return None, []
     elif len(doubtful) == 1:
         (written,) = doubtful
-        voices = opinions(written) or _from_whole_numbers(groups, written)
+        small = is_in(unit, _SMALL_UNITS)
+        voices = {written} if small else opinions(written) | _from_whole_numbers(groups, written)
         if len(voices) != 1:
             return None, []
         (mark,) = voices

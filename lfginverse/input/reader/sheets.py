@@ -25,6 +25,7 @@ _TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 _STYLE = "{urn:oasis:names:tc:opendocument:xmlns:style:1.0}"
 _TEXT = "{urn:oasis:names:tc:opendocument:xmlns:text:1.0}"
+_NOT_SHOWN = f"*[@{_TABLE}display='false']"
 
 
 @dataclass(frozen=True)
@@ -139,9 +140,8 @@ def ods_sheets(data: bytes) -> list[Sheet]:
                 title = element.get(f"{_TABLE}name", "")
                 sheets.append(Sheet(title, visible, partial(_repeated, runs)))
                 runs = []
-            elif element.tag == f"{_STYLE}style":
-                if any(part.get(f"{_TABLE}display") == "false" for part in element):
-                    hidden.add(element.get(f"{_STYLE}name"))
+            elif element.tag == f"{_STYLE}style" and element.find(_NOT_SHOWN) is not None:
+                hidden.add(element.get(f"{_STYLE}name"))
     return sheets
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from lfginverse.errors import InputError, suggest
 from lfginverse.input.reader.cells import LIMITS, Cells, Grid, check_size, rectangle
-from lfginverse.input.reader.layout import SAMPLE, holds_table
+from lfginverse.input.reader.layout import holds_table
+from lfginverse.input.reader.rows import SAMPLE
 from lfginverse.input.reader.sheets import Sheet, ods_sheets, xls_sheets, xlsx_sheets
 from lfginverse.wording import listed
 

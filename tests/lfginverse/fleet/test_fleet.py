@@ -179,6 +179,7 @@ def test_any_kind_can_be_a_fleet(curve_case):
     [
         ("Oak Hill", "oak-hill", True),
         ("007", "7.0", True),
+        ("Site 7", "Site \uff17", True),
         ("1-11", "11-1", False),
         ("10", "100", False),
     ],

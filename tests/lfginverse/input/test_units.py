@@ -23,6 +23,13 @@ def registry():
     [
         ("short tons|Short Ton|short_ton|US tons|tons (short)", "short_ton", "kg"),
         ("t|tonnes|Metric Tons|MT|mt|Mg|t waste", "metric_ton", "kg"),
+        ("Tonnen|toneladas|吨|トン|톤|wet tonnes", "metric_ton", "kg"),
+        ("10³ t|x1000 t|in 1.000 t|'000 tonnes|Tsd. t|thousands of tonnes|千t", "Gg", "kg"),
+        ("万吨|10⁴ t", "10*Gg", "kg"),
+        ("Mio. t|million tonnes|百万トン", "Tg", "kg"),
+        ("t/Jahr|t/an|t/ano|t/año|吨/年", "Mg/year", "kg/s"),
+        ("m³/Tag|m3/jour|m3/dia|m3/日|M3/D", "m**3/day", "m3/s"),
+        ("mmCE|mmCA|mmWS|mmAq", "mm*inch_H2O/inch", "Pa"),
         ("long tons", "long_ton", "kg"),
         ("lbs|pounds", "lb", "kg"),
         ("Gg/yr|kt/a|Gg per year|Gg yr-1|Gg·yr⁻¹|Gg*yr^(-1)|GG/YR", "Gg/year", "kg/s"),
@@ -37,7 +44,7 @@ def registry():
         ("mmHg", "mm_Hg", "Pa"),
         ("psi|PSI|psia", "psi", "Pa"),
         ("mbar|mb|hPa|MBAR|mbar abs", "mbar", "Pa"),
-        ("kPa|KPA|kpa", "kPa", "Pa"),
+        ("kPa|KPA|kpa|kPa(a)|kPag", "kPa", "Pa"),
         ("ft|feet|FT|ft bgs", "ft", "m"),
         ("darcy|Darcies", "darcy", "m2"),
         ("mD|millidarcy", "millidarcy", "m2"),
@@ -66,6 +73,7 @@ def test_standard_volumes_are_amounts_of_gas():
     warm = Gas(temperature=293.15)
     assert factor("Nm3/h", "m3/h") == pytest.approx(1)
     assert factor("Nm³/h", "m3/h", gas=warm) == pytest.approx(293.15 / 273.15)
+    assert factor("m³/h i.N.", "Nm3/h", gas=warm) == 1
     assert factor("cfm", "m3/h", gas=warm) == pytest.approx(1.699011)
     # 379.48 scf to the pound-mole at 60 degF and one atmosphere.
     assert convert(379.48, "scf", "mol") == pytest.approx(453.592, rel=2e-5)
@@ -93,8 +101,13 @@ def test_temperatures_are_readings_in_convert_and_differences_in_factor():
     ("unit", "target", "species", "words"),
     [
         ("tons", "Mg", None, "short_ton or tonne"),
-        ("TPD", "Mg/yr", None, "short_ton or tonne"),
-        ("ft3/ton", "m3/Mg", "ch4", "short_ton or tonne"),
+        ("tpd", "Mg/yr", None, "short_ton/d or tonne/d"),
+        ("ktons", "Mg", None, "1000 short_ton or 1000 tonne"),
+        ("MM3/yr", "m3/yr", None, "a thousand or a million"),
+        ("km³/a", "m3/yr", None, "a thousand or a million"),
+        ("m3/j", "m3/yr", None, "a jour or a Jahr"),
+        ("D", "m2", None, "a darcy or a day"),
+        ("ft3/ton", "m3/Mg", "ch4", "ft3/short_ton or ft3/tonne"),
         ("Mt", "Mg", None, "a million"),
         ("Mm3/yr", "m3/yr", None, "a thousand or a million"),
         ("mg", "Mg", None, "tonnes or milligrams"),

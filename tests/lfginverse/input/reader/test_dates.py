@@ -38,6 +38,13 @@ def times(text):
         ("2004-07-15 00:00:01.25|2004-07-15 00:00:01,250000000", "2004-07-15T00:00:01.25"),
         ("2004-07-15T09:00Z|2004-07-15 14:30+05:30|2004-07-15 05:00 EDT", "2004-07-15T09:00"),
         ("2004-07-15T04:00:00-0500|2004-07-15 11:00 GMT+2|1089882000", "2004-07-15T09:00"),
+        (
+            "Donnerstag, 15. Juli 2004|quinta-feira, 15 de julho de 2004|2004년 7월 15일",
+            "2004-07-15",
+        ),
+        ("2004/7/15 PM 02:30|2004/7/15 下午 02:30:00|2004. 7. 15. 오후 2:30", "2004-07-15T14:30"),
+        ("2004年7月15日14时30分|07/15/04 下午02时30分00秒|15.7.2004 14:30 Uhr", "2004-07-15T14:30"),
+        ("2004/7/15 午前 12:05|2004-07-15 09:05 KST", "2004-07-15T00:05"),
         ("31.12.65", "1965-12-31"),
     ],
 )
@@ -54,6 +61,8 @@ def test_the_whole_column_gives_the_order(dates, read):
     assert dates("01/02/2004", "date (mm/dd/yyyy)").tolist() == times("2004-01-02")
     assert dates("01/02/03", date_order="year-first").tolist() == times("2001-02-03")
     assert dates("03/09/17 23:45|03/10/17 00:00").tolist() == times("2017-03-09T23:45|2017-03-10")
+    assert dates("24.03.15 23:45|24.03.16 00:00").tolist() == times("2024-03-15T23:45|2024-03-16")
+    assert dates("24.03.15|25.03.15").tolist() == times("2015-03-24|2015-03-25")
     table = read("start,end\n01/02/2004,31/12/2004\n")
     assert table.dates("start").tolist() == times("2004-02-01")
 
@@ -62,6 +71,8 @@ def test_the_whole_column_gives_the_order(dates, read):
     ("cells", "words"),
     [
         ("01/02/2004|01/03/2004", 'row 2: .*date_order = "day-first" or "month-first"'),
+        ("23.11.15|23.12.15|24.01.15", 'date_order = "day-first" or "year-first"'),
+        ("13.02.04|32.02.04", "row 3: .*no such date"),
         ("03/09/17 10:00|03/09/17 10:15", "date_order"),
         ("01/02/2004 10:00|01/03/2004 09:00", "date_order"),
         ("13/02/2004|02/14/2004", r"mixes day-first dates \(13/02/2004\) with month-first"),
@@ -91,6 +102,9 @@ def test_refusals(dates, cells, words):
         "date,time,q\n2004-07-15 00:00:00,14:30:00,1\n",
         "date,time,q\n38183,0.6041667,1\n",
         "year,month,day,hour,minute,q\n2004,7,15,14,30,1\n",
+        "year,month,day,hour,min,sec,q\n2004,7,15,14,30,0,1\n",
+        "date,time,AM/PM,q\n2004-07-15,2:30,PM,1\n",
+        "Date,Uhrzeit,q\n15.07.2004,14:30,1\n",
         "Timestamp,q\n2004-07-15 14:30,1\n",
         "date,q\n2004-07-15 14:30,1\n",
     ],
@@ -99,6 +113,11 @@ def test_time_and_date_both_find_the_moment(read, text):
     table = read(text)
     assert table.dates("time").tolist() == table.dates("date").tolist() == times("2004-07-15T14:30")
     assert [column.name for column in table.describe().columns if not column.used] == ["q"]
+
+
+def test_a_column_of_seconds(read):
+    table = read("year,month,day,hour,minute,second\n2004,7,15,14,30,20\n")
+    assert table.dates("time").tolist() == times("2004-07-15T14:30:20")
 
 
 def test_a_lost_time_of_day_is_not_midnight(read):
@@ -159,6 +178,7 @@ def test_a_gap_of_an_hour_on_another_night_is_just_a_gap(dates):
 
 def test_zoned(read):
     assert read("time [UTC],q\n2004-07-15 09:00,1\n").zoned("time")
+    assert read("Date Time GMT-05:00,q\n2004-07-15 09:00,1\n").zoned("time")
     assert not read("time,q\n2004-07-15 09:00,1\n").zoned("time")
     with pytest.raises(ValidationError, match="America/Chicago"):
         TableRef(file="t.csv", timezone="Central")

@@ -43,6 +43,14 @@ CLEAN = "year,waste [Mg]\n" + BODY
         "cell,year,waste [Mg]\nA,2001,1200\nTotal,2001,1200\nTotal Oil,2002,950.5\nA total,,1200\n",
         "area,year,waste [Mg]\nA,2001,1200\nB,2002,950.5\nTotal,4003,2150.5\n",
         "year,waste\n2001,1200 t\n2002,950.5 t\n",
+        CLEAN + "Insgesamt,2150.5\nMoyenne,1075.25\n",
+        "year,waste【t】\n2001年,1200\n2002年,950.5\n总计,2150.5\n",
+        "site,year,waste [Mg]\n# 1,2001,1200\n# 1 Ergebnis,,1200\n# 2,2002,950.5\n",
+        "year,waste [kg] x1000\n" + BODY,
+        "year,waste (in thousands) (kg)\n" + BODY,
+        "year,waste [kg]\n,(x 1000)\n" + BODY,
+        "<table><tr><td colspan=2>year<td>waste<br>[Mg]<td>x<tr><td>2001<td rowspan='2'>7<td>1200"
+        "<td>8<tr><td>2002<td>950.5<td>9</table>",
     ],
 )
 def test_every_layout_gives_the_clean_table(read, text):
@@ -63,6 +71,11 @@ def test_every_layout_gives_the_clean_table(read, text):
         ("year,waste [Mg],note\n2001,900,\n2002,1,200,\n", "row 3: there are 4 cells"),
         ('year,waste [Mg],note\n2001,900,"wet\n2002,800,\n2003,700,\n', "row 2: a quotation mark"),
         ("year waste [Mg] cover [Mg]\n2001 900 50\n2002     60\n", "row 3: spaces part"),
+        ("year,waste [Mg],note\n2001,1,200\n", "row 2: note is 200, .*the end of 1,200"),
+        (CLEAN + "Planned:,700\n", "row 4: year is 'Planned:'"),
+        ("year,waste [Mg]\nTotal before 2001,700\n" + BODY, "row 2: year is 'Total before"),
+        ("year,waste [Mg]/d\n" + BODY, "waste has the unit Mg/d"),
+        ('<Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet">', "XML spreadsheet"),
         (CLEAN + "2003;700\n", "row 4: year is '2003;700'"),
         (CLEAN + "FY2003,700\n", "row 4: year is 'FY2003'"),
         (CLEAN + ",2150.5\n", "row 4: year is empty"),
@@ -98,6 +111,7 @@ def test_skipped_rows_are_listed_and_lines_keep_their_numbers(read):
 def test_probes_may_be_called_like_units_numbers_or_missing_values(read):
     table = read("probe,depth [m]\nA,n/a\nNA,2\n007,3\nmax,4\ndeep,\n")
     assert table.texts("probe").tolist() == ["A", "NA", "007", "max", "deep"]
+    assert len(read("probe,depth [m]\nA,see D\nB,2\n")) == 2
     assert read("time,1,2\nmin,kPa,kPa\n0,100.1,100.2\n").numbers("2", "Pa") == [100200]
     assert read("time,T\nh,°C\n0,20\n").numbers("T", "K") == [293.15]
     assert read("x\n1\n2\n").numbers("x", None).tolist() == [1, 2]

@@ -86,6 +86,20 @@ Date and Time;Seconds    ;Pressure (mBar)     ;Temperature (C)    ;
 14.05.2020 00:00:00;   900,000;     1002,500;     9,181;
 
 """
+WIN_SITU_TEXT = """Application: WinSitu.exe
+     Device Comm Cfg: 19200,8,Even,1,(Modbus-RTU)
+Log Notes:
+Date and Time             Note
+---------------------     ------------
+2020/5/12 PM 01:02:35     Battery: 6%
+
+Log Data:
+                          Elapsed Time     SN#: 100001       SN#: 100001
+Date and Time             Seconds          Depth (m)         Pressure (kPa)
+---------------------     ------------     -------------     --------------
+2020/5/13 PM 11:45:00            0.000             0.013            100.125
+2020/5/14 AM 12:00:00          900.000                              100.250
+"""
 VU_SITU = """<html><body><table>
 <tr><td>Location Properties</td></tr><tr><td>Location Name = North</td></tr>
 <tr><td>Date Time</td><td>Pressure (kPa) (100001)</td><td>Temperature (&#176;C) (100001)</td></tr>
@@ -117,6 +131,7 @@ Lo\t170\t\t2003\t22,000\t20,000
         (TOA5, "Campbell TOA5"),
         (HOBO, "HOBO"),
         (WIN_SITU, "In-Situ"),
+        (WIN_SITU_TEXT, "In-Situ"),
         (VU_SITU, "In-Situ"),
     ],
     ids=lambda value: value[:12],
@@ -146,6 +161,11 @@ def test_two_pressure_channels_need_a_choice(read):
     assert read(text, columns={"pressure": "bp_avg"}).numbers("pressure", "hPa")[0] == 1001.25
 
 
+def test_a_partial_pressure_is_not_the_pressure(read):
+    with pytest.raises(InputError, match="no column pressure"):
+        read(VU_SITU.replace("Pressure", "Oxygen Partial Pressure")).numbers("pressure", "Pa")
+
+
 def test_a_blank_level_is_not_filled_by_the_temperature(read):
     assert np.isnan(read(LEV.replace("100.2500", "")).numbers("pressure", "Pa", missing=True)[1])
 
@@ -161,6 +181,7 @@ def test_files_that_were_cut_off(read):
         assert "Skipped row 8: cut off." in read(whole + end).describe().skipped
     assert len(read(whole.rstrip())) == 3
     assert len(read(LEV[: LEV.index("00.2500")])) == 1
+    assert len(read(WIN_SITU_TEXT.removesuffix("0.250\n"))) == 1
     with pytest.raises(InputError, match="cut off or damaged"):
         read(XLE[: XLE.index("250</ch1>")])
 
@@ -170,6 +191,9 @@ def test_files_that_were_cut_off(read):
     [
         LANDGEM,
         LANDGEM.replace(",", "."),
+        LANDGEM.replace(
+            "\t\t\t2004", "\t\t\tYear\tInput Units\n\t\t\t\t(short tons/year)\n\t\t\t2004"
+        ),
         "\n".join(line.split("\t", 3)[-1] for line in LANDGEM.split("\n")[3:]),
         'Year,(short tons/year),(Mg/year)\n2003,"22,000","20,000"\n2004,33000,30000\n2005,,\n2006,,',
     ],
@@ -179,3 +203,14 @@ def test_landgem_s_waste_table(read, text):
     assert table.frame().to_dict("list") == {"year": [2003, 2004], "waste": [22000, 33000]}
     assert table.unit("waste") == "short_ton"
     assert table.describe().skipped[0].endswith("years with no waste entered.")
+
+
+def test_what_only_looks_like_landgem_s_waste_table(read):
+    gas = "Year\tMethane\t\n\t(Mg/year)\t(short tons/year)\n2003\t20\t22\n"
+    assert not read(gas).has("waste")
+    results = "Year,Waste Accepted,,Methane\n,(Mg/year),(short tons/year),(Mg/year)\n2003,20,22,3\n"
+    assert read(results).numbers("waste", "Mg") == [20]
+    assert read(results, columns={"gas": "Methane"}).numbers("gas", "Mg/yr") == [3]
+    heading = "Year,(Mg/year),(short tons/year)"
+    with pytest.raises(InputError, match="row 1: a second waste table"):
+        read(f"{heading},{heading}\n2003,20,22,2004,30,33\n")

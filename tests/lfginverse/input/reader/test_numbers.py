@@ -26,7 +26,7 @@ def column(cells, separator="\t", header="q [Mg]"):
         ("1.0D-3|.5|5.|+2", [0.001, 0.5, 5, 2]),
         ("\u22121.5|\uff11\uff12", [-1.5, 12]),
         ("2 t|500 kg|3", [2, 0.5, 3]),
-        ("1|NA|n/a|-|\u2014|NaN|#N/A|null||-9999", [1] + [np.nan] * 9),
+        ("1|NA|n/a|-|\u2014|NaN|#N/A|#N/D|null||-9999", [1] + [np.nan] * 10),
         ("-999|-1200|-9999", [-999, -1200, np.nan]),
     ],
 )
@@ -45,6 +45,7 @@ def test_notations(read, cells, expected):
         ("1|1_000", "not a number"),
         ("1|5 - 7", "not a number"),
         ("1|about 5", "not a number"),
+        ("1|1200¹", "not a number"),
         ("1|INF", "not a number"),
         ("1|1e999", "too large"),
         ("1|#DIV/0!", "spreadsheet's error"),
@@ -65,14 +66,24 @@ def test_what_settles_three_digits_after_a_mark(read):
         return read(text, **keys).numbers("q", None)[0]
 
     assert first(column("1,234", ",")) == 1234
-    assert first(column("1.234", ",")) == 1.234
+    assert first(column("1.234", ",", "q [m]")) == 1.234
     assert first(column("1,234", ";"), decimal=",") == 1.234
     assert first(column("1,234", ";"), decimal=".") == 1234
     assert first(column("101,325", ",", "q [kPa]")) == 101.325
     assert first("q;r\n1.234;0,5\n") == 1234
     assert first("q;r\n1,234;0,5\n") == 1.234
-    with pytest.raises(InputError, match="decimal ="):
-        first('q,r\n1.234,"0,5"\n')
+    tonnes, beside_hundreds = column("93.500", ","), column("1.200|950", ",", "q [m]")
+    for text in ('q,r\n1.234,"0,5"\n', tonnes, beside_hundreds):
+        with pytest.raises(InputError, match="decimal ="):
+            first(text)
+
+
+def test_a_table_of_one_column(read):
+    table = read("q [%]\n10,5\nND\n7\nBDL\n\nAs measured\n", detection_limit="1 %")
+    assert table.numbers("q", "%", missing=True).tolist() == [10.5, 1, 7, 1]
+    for cell in ("about 5", "inf", "#DIV/0!"):
+        with pytest.raises(InputError, match=f"row 3: q is '{cell}'"):
+            read(f"q\n1\n{cell}\n2\n").numbers("q", None, missing=True)
 
 
 def test_empty_cells_and_the_case_s_own_missing_values(read):

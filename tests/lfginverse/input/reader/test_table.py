@@ -41,6 +41,21 @@ def test_the_case_settles_a_unit_but_cannot_contradict_one(read):
         read(FLEET, columns={"gas": "Flw (scfm)"})
 
 
+@pytest.mark.parametrize(
+    ("written", "given"), [("scfm", "m3/h"), ("1000 tons", "short_ton"), ("°C", "K")]
+)
+def test_a_unit_in_the_case_is_not_a_wish_to_convert(read, written, given):
+    with pytest.raises(InputError, match=f"q is in {written}, but columns says {given}"):
+        read(f"n,q ({written})\n1,2\n", columns={f"q [{given}]": "q"})
+
+
+def test_the_case_adds_to_what_a_header_says_of_its_unit(read):
+    text = "n,q (cfm),waste (x1000)\n1,2,3\n"
+    table = read(text, columns={"q [scfm]": "q", "waste [t]": "waste"})
+    assert table.numbers("q", "scfh") == pytest.approx([120])
+    assert table.numbers("waste", "Mg") == pytest.approx([3000])
+
+
 @pytest.mark.parametrize(("word", "page"), [("Отходы", "cp1251"), ("垃圾量", "gbk")])
 def test_code_pages(read, word, page):
     data = f"cell,{word}\n{word},12\n".encode(page)
