@@ -1,5 +1,6 @@
 """Case files: their keys, and the way from one to the drafts of its parts."""
 
+import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -15,7 +16,7 @@ from lfginverse.errors import InputError, suggest
 from lfginverse.forward import Quantity, Request
 from lfginverse.input.assembly import Draft, Group, Plan, build_problem
 from lfginverse.input.context import Context, Resources
-from lfginverse.input.decoding import decode
+from lfginverse.input.decoding import GUESSED, decode_as
 from lfginverse.input.information import InformationRow, Regularisation, rows_of
 from lfginverse.input.parameters import flatten
 from lfginverse.input.priors import Written, to_model
@@ -150,7 +151,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
             raise InputError(
                 f"{path} is data, not a case file. `lfginverse init first-order` writes a case."
             )
-        return tomllib.loads(decode(path.read_bytes(), path.as_posix()))
+        text, encoding = decode_as(path.read_bytes(), path.as_posix())
+        return tomllib.loads(text)
     except FileNotFoundError:
         hidden = path.with_name(path.name + ".txt")
         hint = "Check the path, or write a case with `lfginverse init KIND`."
@@ -159,10 +161,16 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Text and quantities need straight quotes, as in "
-            'k = "0.05 1/yr"; decimals take a point; and folders are separated by /.'
-        ) from None
+        mend = (
+            'Text and quantities need straight quotes, as in k = "0.05 1/yr"; decimals take a '
+            "point; and folders are separated by /."
+        )
+        if encoding == GUESSED:
+            mend += " Save the file as UTF-8."
+        elif blank := re.search(r"[^\S\x00-\x7f]", text):
+            line = text.count("\n", 0, blank.start()) + 1
+            mend += f" Line {line} has a no-break or wide space: type a plain one."
+        raise InputError(f"{path} is not valid TOML: {error}. {mend}") from None
 
 
 def _plan(case: Case, inherited: frozenset[str], above: tuple[Path, ...]) -> Plan:

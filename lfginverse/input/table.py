@@ -18,9 +18,10 @@ from lfginverse.errors import InputError
 from lfginverse.input import units
 from lfginverse.input.decoding import looks_garbled
 from lfginverse.input.reader.cells import Cells, Index, Mask
-from lfginverse.input.reader.columns import Column, Source, name_columns
+from lfginverse.input.reader.columns import Column, Source
 from lfginverse.input.reader.headers import key, not_found, rename, several
 from lfginverse.input.reader.layout import find_table
+from lfginverse.input.reader.names import name_columns
 from lfginverse.input.reader.reference import TableRef
 from lfginverse.input.reader.sources import load_grid
 from lfginverse.input.units import NORMAL, Gas, UnitError
@@ -29,6 +30,7 @@ __all__ = ["ColumnDescription", "Description", "Table", "TableRef", "read_table"
 
 _LONGEST_LABEL = 300
 _ENCODING = 'Save the file as UTF-8, or set its code page in the case, as in encoding = "cp1251".'
+_GARBLED = f"which looks garbled. {_ENCODING}"
 
 
 @dataclass(frozen=True)
@@ -191,7 +193,7 @@ class Table:
             if len(label) > _LONGEST_LABEL:
                 self._refuse(column, found, codes == code, "which is too long for a name.")
             if self._content.garbled and looks_garbled(label):
-                self._refuse(column, found, codes == code, f"which looks garbled. {_ENCODING}")
+                self._refuse(column, found, codes == code, _GARBLED)
         return np.array(labels, dtype=str)[codes]
 
     def dates(self, column: str, *, missing: bool = False) -> NDArray[np.datetime64]:
@@ -288,7 +290,8 @@ class Table:
             at = bad.argmax()
             cell = str(column.cells[self._index[at]])
             shown = repr(cell[:40] + "..." * (len(cell) > 40)) if cell else "empty"
-            raise self.error(at, f"{name} is {shown}, {why}")
+            garbled = self._content.garbled and looks_garbled(cell)
+            raise self.error(at, f"{name} is {shown}, {_GARBLED if garbled else why}")
 
     def _detection_limit(
         self, name: str, column: Column, needed: Mask, gas: Gas, species: str | None

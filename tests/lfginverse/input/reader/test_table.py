@@ -63,6 +63,8 @@ def test_code_pages(read, word, page):
     assert read(data, encoding=page).texts("cell") == [word]
     with pytest.raises(InputError, match=r"garbled.*encoding"):
         read(data).texts("cell")
+    with pytest.raises(InputError, match=r"row 3: .*garbled.*encoding"):
+        read(f"year,q\n2001,1\n{word},1\n".encode(page)).numbers("year", None)
 
 
 @pytest.mark.parametrize("send", [lambda table: table, lambda t: pickle.loads(pickle.dumps(t))])
