@@ -30,6 +30,8 @@ class Quantity:
         shown: the unit to report in when the user named none, if that is not `unit`.
         species: the gas that this is an amount of, so that it can be given as a mass.
         low, high: physical bounds.
+        source: for a derived quantity that follows from one parameter alone, that parameter.
+            Joined models that share it list the quantity once.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Quantity:
     species: Literal["ch4", "co2", "o2"] | None = None
     low: float = -math.inf
     high: float = math.inf
+    source: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +99,13 @@ class Predictor(ABC):
 
         Row i of `values`, and of `linear` if the model has it, is the derivative by ``names[i]``.
         None, the default, leaves it to finite differences.
+        """
+        return None
+
+    def sketch(self) -> "Predictor | None":
+        """A much cheaper stand-in that is roughly right everywhere, such as on a coarser grid.
+
+        The search takes its first steps on it, and finishes on this predictor.
         """
         return None
 

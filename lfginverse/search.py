@@ -10,7 +10,7 @@ from lfginverse.descent import Optimum, descend
 from lfginverse.errors import InputError, SolveError
 from lfginverse.fitting import Fit, Peak, weighted_squares
 from lfginverse.forward import Array, Prediction
-from lfginverse.likelihood import Likelihood
+from lfginverse.likelihood import Likelihood, Tally
 from lfginverse.linearise import Differencer, Stencil, residuals, rows
 from lfginverse.noise_fit import fit_noise, rescale
 from lfginverse.wording import number
@@ -20,6 +20,7 @@ from lfginverse.wording import number
 _EFFORT = {"low": (512, 10, 50, 3000), "medium": (128, 4, 30, 1500), "high": (0, 0, 15, 60)}
 _TIE = 0.1  # a difference in cost that means nothing
 _RIVAL = 20.0  # an optimum whose cost is this much above the best cannot matter
+_SKETCH_ERROR = 0.15  # the most, as a share of how far the descent on it moved the predictions
 
 
 def find_best(likelihood: Likelihood, rng: np.random.Generator, starts: int | None = None) -> Fit:
@@ -55,6 +56,33 @@ class _Search:
         return self.differencer.likelihood
 
     def first(self, rng: np.random.Generator) -> Optimum:
+        return self.settle(self._from_sketch(rng) or self._approach(rng))
+
+    def _from_sketch(self, rng: np.random.Generator) -> Optimum | None:
+        """Approach the optimum on the models' sketches. None if they have none, or if the full
+        models disagree with them there: a poor sketch could leave a parameter on a far plateau."""
+        full = self.likelihood
+        predictors = tuple(predictor.sketch() or predictor for predictor in full.predictors)
+        if all(new is old for new, old in zip(predictors, full.predictors, strict=True)):
+            return None
+        sketch = replace(full, predictors=predictors, tag=f"{full.tag} sketch", tally=Tally())
+        search = _Search(sketch, 1)
+        try:
+            near = search._approach(rng)
+        except SolveError:
+            return None
+        base = full.predict(near.u[None])
+        before = sketch.predict(full.problem.space.centre[None])
+        for exact, rough, start in zip(base, near.stencil.predictions, before, strict=True):
+            error, moved = (np.linalg.norm(x.values[0] - rough.values[0]) for x in (exact, start))
+            if not error <= _SKETCH_ERROR * np.nan_to_num(moved, nan=np.inf):
+                return None
+        self.stages = search.stages
+        # The noise can be judged once a step would lower the misfit by under 5%.
+        enough, u = 0.05 * full.problem.size, rescale(full, near.u, base)
+        return descend(self.differencer, u, self.free, enough=enough, steps=self.steps, base=base)
+
+    def _approach(self, rng: np.random.Generator) -> Optimum:
         """From the user's start, or from the best of some prior draws if the model fails there."""
         problem = self.likelihood.problem
         u = problem.space.centre.copy()
@@ -72,7 +100,7 @@ class _Search:
         found = self._descend(staged, rough=True, base=base if staged is u else None)
         if found is None:
             raise SolveError(self._all_failed())
-        return self.settle(found)
+        return found
 
     def others(self, best: Optimum, rng: np.random.Generator) -> list[Optimum]:
         """Half of the starts are the best prior draws; the rest are spread out, to find other peaks."""

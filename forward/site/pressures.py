@@ -5,8 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..interface import Array, Prediction, Predictor, Values
+from .coarse import coarsened
 from .flow import Derivatives, Flow
-from .network import Ground
+from .geometry import Misplaced
+from .network import Ground, Network, SealedOff
 from .readings import Readings
 from .reduced import Reduced, Snapshots
 
@@ -55,6 +57,14 @@ class Pressures(Predictor):
         if up.linear is None or down.linear is None:
             return Prediction(slopes, runs=1)
         return Prediction(slopes, (up.linear - down.linear) / spans[:, None], runs=1)
+
+    def sketch(self) -> Predictor | None:
+        if (site := coarsened(self._readings.network.site)) is None:
+            return None
+        try:
+            return Pressures(self._readings.on(Network(site, self._readings.network.fluid)))
+        except (Misplaced, SealedOff):
+            return None
 
     def reduce(self, values: Values) -> Predictor | None:
         """A Galerkin model on the flows at these sets, and on the derivatives at the first."""

@@ -4,6 +4,7 @@ Both the full and the reduced model end here, each having confined the fields to
 """
 
 from collections.abc import Sequence
+from copy import copy
 
 import numpy as np
 
@@ -72,9 +73,15 @@ class Readings:
         requests: Sequence[Request],
     ) -> None:
         self.network, self.air = network, barometer.mean
-        self.taps = Taps(network, probes)
+        self._probes, self.taps = probes, Taps(network, probes)
         self.sizes = _sizes(barometer, requests)
         self._response = Response(barometer, requests)
+
+    def on(self, network: Network) -> "Readings":
+        """The same probes and times on another grid."""
+        other = copy(self)
+        other.network, other.taps = network, Taps(network, self._probes)
+        return other
 
     def at_probes(self, permeability: Array, steady: Array, lags: Array) -> tuple[Array, ...]:
         """The arguments of `read`, from the taps of the excess and the deficit, and of the lags."""

@@ -163,6 +163,10 @@ class Guarded(Predictor):
         with self.target.active():
             return self._own.jacobian(values, names)
 
+    def sketch(self) -> Predictor | None:
+        with self.target.active():
+            return self._own.sketch()
+
     def reduce(self, values: Values) -> Predictor | None:
         with self.target.active():
             return self._own.reduce(values)
@@ -182,6 +186,9 @@ class Spread(Predictor):
 
     def jacobian(self, values: Values, names: Sequence[str]) -> Prediction | None:
         return self._predictor.jacobian(values, names)
+
+    def sketch(self) -> Predictor | None:
+        return self._predictor.sketch()
 
     def reduce(self, values: Values) -> Predictor | None:
         return self._predictor.reduce(values)
