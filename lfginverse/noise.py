@@ -56,6 +56,19 @@ class Noise:
         time = self.correlation_time(values)[:, None]
         return Correlated(gaps, time, variance * (1 - share), variance * share + known)
 
+    def step_share(self, values: Values, gap: float) -> Array:
+        """The share of the variance that earlier errors, `gap` seconds apart, cannot foretell.
+
+        It is the limit of the pivots in `Correlated`. Many data fix its product with the variance
+        far better than they fix the sd, the correlation time or the independent share.
+        """
+        assert self.correlation_time is not None and self.independent_share is not None
+        share = np.clip(self.independent_share(values), 0.0, 1.0)
+        phi = np.exp(-gap / np.maximum(self.correlation_time(values), 1e-9))
+        half = ((1 - share) * (1 - phi**2) + share * (1 + phi**2)) / 2
+        root = np.sqrt(np.maximum(half**2 - (phi * share) ** 2, 0.0))
+        return np.asarray(np.maximum(half + root, 1e-12))
+
     def shocks(self, values: Values, count: int, rng: np.random.Generator) -> Array:
         """Random whitened errors, (batch, count)."""
         shape = len(self.sd(values)), count

@@ -1,7 +1,9 @@
 """Heavy-tailed approximations of a posterior, to draw independent proposals from."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -10,8 +12,11 @@ from scipy import special
 from lfginverse.fitting import Fit
 from lfginverse.forward import Array
 from lfginverse.mixture import Mixture, fit_mixture, log_sum
+from lfginverse.noise import Noise
+from lfginverse.priors import Transform
+from lfginverse.problem import Problem
 from lfginverse.space import Space
-from lfginverse.straighten import Straightener
+from lfginverse.straighten import Ridge, Straightener
 
 
 class Density(Protocol):
@@ -75,7 +80,7 @@ def learn(
     log_posterior: Array,
     effective: float,
     peaks: Mixture,
-    space: Space,
+    problem: Problem,
     rng: np.random.Generator,
     previous: Density | None = None,
 ) -> tuple[Density, Straightener]:
@@ -85,7 +90,7 @@ def learn(
     which stretches the fit towards the ends of a ridge. The optima and the prior keep a share, so
     that a region which the walkers have not found, or have left, is still proposed.
     """
-    d = chain.shape[-1]
+    space, d = problem.space, chain.shape[-1]
     every = slice(None, None, 1 + log_posterior.size // 20_000)
     points, logs = chain.reshape(-1, d)[every], log_posterior.ravel()[every]
     boost = 0.3 / math.sqrt(d) * np.minimum(logs.max() - logs, 6.0 + d)
@@ -93,11 +98,60 @@ def learn(
         shortfall = logs - previous.log_density(points)
         boost += np.clip(0.5 * (shortfall - np.quantile(shortfall, 0.8)), 0.0, 2.0)
     positions = (np.arange(2000) + rng.random()) / 2000
-    points = points[np.searchsorted(np.cumsum(special.softmax(boost))[:-1], positions)]
-    coordinates = Straightener.of(points, effective, space.low, space.high)
-    fitted = fit_mixture(coordinates.forward(points)[0], effective, rng)
+    chosen = points[np.searchsorted(np.cumsum(special.softmax(boost))[:-1], positions)]
+    coordinates = Straightener.of(chosen, effective, space.low, space.high, _noise_ridges(problem))
+    fitted = fit_mixture(coordinates.forward(chosen)[0], effective, rng)
+    body = replace(fitted, dof=8.0 + 2 * d)
     tails = replace(fitted, covariances=fitted.covariances * (1 + 2 / math.sqrt(d)), dof=3.0)
-    curved = _Curved(Blend((0.85, 0.15), (replace(fitted, dof=8.0 + 2 * d), tails)), coordinates)
-    if space.proper:
-        return Blend((0.94, 0.04, 0.02), (curved, peaks, _Prior(space))), coordinates
-    return Blend((0.95, 0.05), (curved, peaks)), coordinates
+    members: list[tuple[float, Density]] = [(0.85, body), (0.15, tails)]
+    if len(loose := np.setdiff1d(space.noise, [ridge.column for ridge in coordinates.ridges])):
+        # The noise has long tails of its own, which tails in all directions at once seldom reach.
+        stretch = np.where(np.isin(np.arange(d), loose), 2.5, 1.0)
+        wide = replace(body, covariances=body.covariances * np.outer(stretch, stretch))
+        members = [(0.85, body), (0.08, tails), (0.07, wide)]
+    curved = _Curved(_blend(members), coordinates)
+    members = [(0.94, curved), (0.04, peaks), *[(0.02, _Prior(space))] * space.proper]
+    if patches := _patches(points, logs - _blend(members).log_density(points)):
+        members.append((0.15, patches))
+    return _blend(members), coordinates
+
+
+def _blend(members: Sequence[tuple[float, Density]]) -> Blend:
+    total = sum(share for share, _ in members)
+    return Blend(tuple(share / total for share, _ in members), tuple(one for _, one in members))
+
+
+def _patches(points: Array, shortfall: Array) -> Mixture | None:
+    """Small densities on the draws that a proposal would miss most, where a walker would stick.
+
+    Each has the shape of the draws nearest to it, which follows a ridge to its end.
+    """
+    excess = shortfall - np.median(shortfall)
+    points, first = np.unique(points, axis=0, return_index=True)
+    excess, d = excess[first], points.shape[1]
+    worst = np.argsort(-excess)[:16]
+    worst = worst[excess[worst] > 2.0]
+    if not len(worst) or len(points) < 40 * d or not np.ptp(points, axis=0).all():
+        return None
+    centred = points - points.mean(axis=0)
+    white = np.linalg.qr(centred / centred.std(axis=0)).Q
+    nearest = [np.argsort(((white - white[i]) ** 2).sum(axis=1))[: 20 * d] for i in worst]
+    apart = points[nearest] - points[worst, None]
+    covariances = apart.mT @ apart / apart.shape[1]
+    return Mixture(special.softmax(excess[worst] / 2), points[worst], covariances, dof=8.0)
+
+
+def _noise_ridges(problem: Problem) -> list[Ridge]:
+    """The sd of correlated noise trades against its persistence, keeping the size of one step."""
+    space, ridges = problem.space, {}
+
+    def shift(noise: Noise, gap: float, points: Array) -> Array:
+        values = space.values(np.clip(points, space.low, space.high))
+        return -0.5 * np.log(noise.step_share(values, gap))
+
+    for data in problem.datasets:
+        i, gaps = space.index.get(data.noise.sd.name), data.gaps[np.isfinite(data.gaps)]
+        logged = i is not None and space.unknowns[i].prior.transform is Transform.LOG
+        if i is not None and logged and data.noise.correlated and gaps.size:
+            ridges[i] = Ridge(i, partial(shift, data.noise, float(np.median(gaps))))
+    return list(ridges.values())

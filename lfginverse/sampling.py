@@ -68,11 +68,11 @@ def sample(
     report: Callable[[float, float], None] = lambda ess, rhat: None,
 ) -> Posterior:
     """`budget` limits the proposals. `report` hears the worst ESS and R-hat after each block."""
-    space, peaks = likelihood.problem.space, around_peaks(fit)
-    d = len(space.unknowns)
+    problem, peaks = likelihood.problem, around_peaks(fit)
+    d = len(problem.space.unknowns)
     # R-hat asks for a long chain from each walker, so only a tiny problem can afford many.
-    tiny = likelihood.problem.size <= 100
-    walkers = max((64 if tiny else 32) if likelihood.problem.cost == "low" else 16, 2 * d + 2)
+    tiny = problem.size <= 100
+    walkers = max((64 if tiny else 32) if problem.cost == "low" else 16, 2 * d + 2)
     ensemble = _Ensemble(likelihood, *_start(fit, likelihood, peaks, walkers, rng), rng)
     limit = max(min(budget // walkers, 200 if fit.unbounded else budget), 12)
     scale = min(max(1.0, d / 8), limit / (3 * sum(_WARM_UP)))
@@ -81,7 +81,7 @@ def sample(
     for steps in _WARM_UP:
         ensemble.advance(max(2, round(steps * scale)), proposal, coordinates)
         recent, logs = ensemble.since(ensemble.steps // 2)
-        proposal, coordinates = learn(recent, logs, _worth(recent), peaks, space, rng, proposal)
+        proposal, coordinates = learn(recent, logs, _worth(recent), peaks, problem, rng, proposal)
 
     start, steps = ensemble.steps, 150
     while True:
@@ -95,14 +95,15 @@ def sample(
         # R-hat - 1 falls as one over the length, so this is about the length that is needed.
         length = chain.shape[1]
         needed = length * max(MIN_ESS / max(ess.min(), 1.0), (rhat.max() - 1) / (MAX_RHAT - 1))
-        if needed < 1.5 * ensemble.steps + length or ensemble.steps > limit / 2:
+        sound = needed < 1.5 * ensemble.steps + length and _wait(found, proposal) < needed
+        if sound or ensemble.steps > 0.7 * limit:
             steps = int(np.clip(1.15 * needed - length, 0.25 * length, 2 * length))
         else:
             # Draws from before a change of proposal are dropped: the change frees the walkers that
             # were rightly lingering in a tail, so keeping them would make the intervals too narrow.
             recent, logs = ensemble.since(ensemble.steps // 3)
             worth = float(np.mean(ess)) * recent.shape[1] / length
-            proposal, coordinates = learn(recent, logs, worth, peaks, space, rng, proposal)
+            proposal, coordinates = learn(recent, logs, worth, peaks, problem, rng, proposal)
             start, steps = ensemble.steps, max(150, ensemble.steps // 3)
 
 
@@ -241,6 +242,15 @@ def _start(
         f"{likelihood.problem.name}: the sampler cannot start, because the model fails or breaks a "
         "condition all around the best fit. `lfginverse fit` shows where that is."
     )
+
+
+def _wait(posterior: Posterior, proposal: Density) -> float:
+    """About how many independence moves it takes to leave the worst-covered draw."""
+    every = slice(None, None, 1 + posterior.log_posterior.size // 20_000)
+    shortfall = posterior.log_posterior.ravel()[every] - proposal.log_density(
+        posterior.points[every]
+    )
+    return float(np.exp(min(shortfall.max() - np.median(shortfall), 50.0)))
 
 
 def _worth(chain: Array) -> float:

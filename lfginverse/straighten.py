@@ -1,11 +1,13 @@
 """A change of coordinates, learned from draws, under which a posterior is closer to normal.
 
-Unknowns that crowd their bounds are replaced by their probits. Curved ridges are then straightened
-by shears, each of which subtracts from one coordinate a polynomial in the others. A polynomial
-follows a ridge on past the draws that it was fitted to, so the sampler finds the ends early.
+Ridges whose form is known are straightened first. Unknowns that crowd their bounds are replaced by
+their probits. Other curved ridges are then straightened by shears, each of which subtracts from one
+coordinate a polynomial in the others. A polynomial follows a ridge on past the draws that it was
+fitted to, so the sampler finds the ends early.
 """
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +19,14 @@ from lfginverse.forward import Array
 _SIGNIFICANT = 14.0  # the fall in deviance that a further term must bring
 _MOST_TERMS = 8
 _REACH = 5.0  # standard deviations beyond which a term stops growing
+
+
+@dataclass(frozen=True, eq=False)
+class Ridge:
+    """Along it, one column follows `shift` of the points. That reads no column with a ridge."""
+
+    column: int
+    shift: Callable[[Array], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,28 +52,41 @@ class Straightener:
     width: Array
     mean: Array
     sd: Array
+    ridges: tuple[Ridge, ...] = ()
     shears: tuple[_Shear, ...] = ()
 
     @classmethod
-    def of(cls, points: Array, effective: float, low: Array, high: Array) -> "Straightener":
-        """From draws within the bounds that are worth `effective` independent ones."""
+    def of(
+        cls, points: Array, effective: float, low: Array, high: Array, ridges: Sequence[Ridge] = ()
+    ) -> "Straightener":
+        """From draws within the bounds that are worth `effective` independent ones. Of the
+        `ridges`, it takes those that the draws follow."""
         d = points.shape[1]
         nearest = np.minimum(points - low, high - points).clip(max=1e300)
         crowded = np.quantile(nearest, 0.02, axis=0) < 1.5 * points.std(axis=0)
         boxed = np.flatnonzero(crowded & np.isfinite(high - low))
         box = boxed, low[boxed], (high - low)[boxed]
-        opened = cls(*box, np.zeros(d), np.ones(d)).forward(points)[0]
+        followed = tuple(
+            ridge
+            for ridge in ridges
+            if ridge.column not in boxed
+            and np.var(points[:, ridge.column] - ridge.shift(points))
+            < 1.2 * np.var(points[:, ridge.column])
+        )
+        opened = cls(*box, np.zeros(d), np.ones(d), followed).forward(points)[0]
         mean = opened.mean(axis=0)
         sd = np.maximum(opened.std(axis=0), 1e-15 * np.abs(mean) + 1e-150)
         points, shears = (opened - mean) / sd, list[_Shear]()
         while len(shears) < d + 1 and (shear := _best_shear(points, min(effective, len(points)))):
             points[:, shear.column] = (points[:, shear.column] - shear.shift(points)) / shear.scale
             shears.append(shear)
-        return cls(*box, mean, sd, tuple(shears))
+        return cls(*box, mean, sd, followed, tuple(shears))
 
     def forward(self, points: Array) -> tuple[Array, Array]:
         """The new coordinates, and the log of the map's Jacobian."""
         new = points.copy()
+        for ridge in self.ridges:
+            new[:, ridge.column] -= ridge.shift(points)
         share = np.clip((points[:, self.boxed] - self.low) / self.width, 1e-15, 1 - 1e-15)
         new[:, self.boxed] = z = special.ndtri(share)
         logs = (0.5 * z**2 - np.log(self.width / math.sqrt(2 * math.pi))).sum(axis=1)
@@ -78,6 +101,8 @@ class Straightener:
             points[:, shear.column] = points[:, shear.column] * shear.scale + shear.shift(points)
         points = self.mean + self.sd * points
         points[:, self.boxed] = self.low + self.width * special.ndtr(points[:, self.boxed])
+        for ridge in self.ridges:
+            points[:, ridge.column] += ridge.shift(points)
         return points
 
 

@@ -29,7 +29,7 @@ def log_evidence(
         return None
     effective = float(posterior.ess.min()) / 2
     early = posterior.chain[:, : steps // 2], posterior.log_posterior[:, : steps // 2]
-    proposal, _ = learn(*early, max(effective, 10), around_peaks(fit), space, rng)
+    proposal, _ = learn(*early, max(effective, 10), around_peaks(fit), fit.problem, rng)
     late = posterior.chain[:, steps // 2 :].reshape(-1, d)
     own = posterior.log_posterior[:, steps // 2 :].ravel() - proposal.log_density(late)
     drawn = proposal.draw(rng, 8000 if likelihood.problem.cost == "low" else 2000)

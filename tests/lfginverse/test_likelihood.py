@@ -9,6 +9,7 @@ import lfginverse
 from lfginverse.comparison.pointwise import pointwise_log_likelihood
 from lfginverse.forward import Model, Parameter, Prediction, Predictor, Quantity
 from lfginverse.likelihood import Likelihood
+from lfginverse.noise import Link, Noise
 
 TIMES = np.array([0, 1, 1, 2.5, 7, 7.2, 8, 20, 21, 23.0])  # uneven, and one repeated
 Y = 5 + np.random.default_rng(1).normal(0, 0.6, len(TIMES))
@@ -132,3 +133,12 @@ def test_one_failed_run_spoils_no_other_in_its_batch(curve):
     assert likelihood.log_likelihood(LEVELS) == pytest.approx([first, -np.inf, last])
     assert (likelihood.tally.runs, likelihood.tally.failed) == (3, 1)
     assert likelihood.tally.examples[0].parameters == {"a": 5.0}
+
+
+@pytest.mark.parametrize(("time", "share"), [(0.3, 0.9), (5.0, 0.3), (40.0, 0.0), (5.0, 1.0)])
+def test_the_share_of_a_step_is_the_last_pivot_of_a_long_record(time, share):
+    apart = np.abs(np.subtract.outer(np.arange(300), np.arange(300)))
+    root = np.linalg.cholesky((1 - share) * np.exp(-apart / time) + share * (apart == 0))
+    noise = Noise("normal", Link("sd"), Link("time"), Link("share"))
+    found = noise.step_share({"time": np.array([time]), "share": np.array([share])}, 1.0)
+    assert found == pytest.approx(root[-1, -1] ** 2, rel=1e-9)
