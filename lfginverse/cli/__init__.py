@@ -1,5 +1,6 @@
 """The command line. Modules here import the heavy libraries only inside their commands."""
 
+import gc
 import io
 import os
 import sys
@@ -54,6 +55,7 @@ for _command in (
 
 def main(arguments: list[str] | None = None) -> None:
     """Exit status: 0 with a result, 2 for bad input, 1 for a failure."""
+    gc.set_threshold(50_000)  # by default, imports and figures lose a tenth of their time to it
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a Windows console may lack a site's letters
             stream.reconfigure(errors="replace")

@@ -1,5 +1,6 @@
 """A report on disk: the page, one Excel workbook, and the figures as files."""
 
+import itertools
 import math
 import re
 from collections.abc import Mapping
@@ -31,33 +32,38 @@ def write_report(
 
 
 def _write_workbook(tables: Mapping[str, pd.DataFrame], path: Path) -> None:
-    from openpyxl import Workbook
-    from openpyxl.cell import WriteOnlyCell
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.utils import get_column_letter
+    from xlsxwriter import Workbook
 
-    book = Workbook(write_only=True)
-    for name, table in tables.items():
-        if table.columns.empty:
-            continue
-        sheet = book.create_sheet(re.sub(r"[\\/*?:\[\]]", "-", name)[:31])
+    options = {"default_date_format": "yyyy-mm-dd hh:mm:ss", "remove_timezone": True}
+    with Workbook(path, options | {"in_memory": True}) as book:
+        taken: set[str] = set()
+        for name, table in tables.items():
+            if len(table) > _LONGEST:
+                note = f"This table has {len(table):,} rows: see {name}.csv."
+                table = pd.DataFrame({"note": [note]})
+            if not table.columns.empty:
+                _fill(book.add_worksheet(_sheet_name(name, taken)), table)
 
-        def cell(value: Any, sheet: Any = sheet) -> Any:
-            if not isinstance(value, str):
-                known = math.isfinite(value) if isinstance(value, float) else not pd.isna(value)
-                return value if known else None
-            text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub("", value))
-            text.data_type = "s"  # never a formula
-            return text
 
-        if len(table) > _LONGEST:
-            table = pd.DataFrame({"note": [f"This table has {len(table):,} rows: see {name}.csv."]})
-        for column, header in enumerate(table.columns, 1):
-            longest = max(len(str(x)) for x in (header, *table.iloc[:50, column - 1]))
-            numeric = table.dtypes.iloc[column - 1].kind == "f"
-            width = max(len(str(header)), 12) if numeric else min(longest, 90)
-            sheet.column_dimensions[get_column_letter(column)].width = width + 2
-        sheet.freeze_panes = "A2"
-        for row in (tuple(table.columns), *table.itertuples(index=False)):
-            sheet.append([cell(value) for value in row])
-    book.save(path)
+def _sheet_name(name: str, taken: set[str]) -> str:
+    """One that Excel allows, and that differs from those `taken` by more than its case."""
+    stem = found = re.sub(r"[\\/*?:\[\]']", "-", name)[:31]
+    numbers = itertools.count(2)
+    while found.lower() in taken:
+        found = f"{stem[:27]}-{next(numbers)}"
+    taken.add(found.lower())
+    return found
+
+
+def _fill(sheet: Any, table: pd.DataFrame) -> None:
+    sheet.freeze_panes(1, 0)
+    for column, (header, values) in enumerate(table.items()):
+        longest = (
+            12 if values.dtype.kind == "f" else max(map(len, map(str, values[:50])), default=0)
+        )
+        sheet.set_column(column, column, min(max(len(str(header)), longest), 90) + 2)
+        for row, value in enumerate([header, *values.tolist()]):
+            if isinstance(value, str):
+                sheet.write_string(row, column, value)  # never a formula or a link
+            elif math.isfinite(value) if isinstance(value, float) else not pd.isna(value):
+                sheet.write(row, column, value)

@@ -85,8 +85,20 @@ def log_axis(axes: Axes, which: Literal["x", "y"], most: int = 6) -> None:
     axis.set_minor_locator(ticker.NullLocator())
 
 
+class _Dates(dates.AutoDateLocator):
+    """Finding dates is slow, and one drawing asks for the same ones some twenty times."""
+
+    _last: tuple[Any, Any] = None, None
+
+    def __call__(self) -> Any:
+        view = self.axis and tuple(self.axis.get_view_interval())
+        if view != self._last[0]:
+            self._last = view, super().__call__()  # type: ignore[no-untyped-call]
+        return self._last[1]
+
+
 def date_axis(axes: Axes) -> None:
     """Short date labels along x."""
-    locator = dates.AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+    locator = _Dates(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))  # type: ignore[no-untyped-call]

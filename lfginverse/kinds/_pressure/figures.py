@@ -36,7 +36,8 @@ def traces(
         for (series, fitted), colour in zip(members, cycle(style.COLOURS), strict=False):
             dots, line = (pressure_of(series, x) / size for x in (series.values, fitted))
             draw_trace(axes, series, dots, line, colour)
-        axes.set(title=title, ylabel=f"pressure [{unit}]")
+        axes.set_title(title, y=1.0)  # to leave its place open costs a third of the drawing
+        axes.set_ylabel(f"pressure [{unit}]")
         finish_trace(axes, clock)
     caption = (
         "Measured pressures (dots) and the best fit (lines), with its starting state and each "
