@@ -9,9 +9,9 @@ import numpy as np
 
 from lfginverse import inference_data
 from lfginverse.fitting import Fit
-from lfginverse.forward import Array
+from lfginverse.forward import Array, Quantity
 from lfginverse.input.priors import shown_unit, to_model
-from lfginverse.problem import Problem
+from lfginverse.problem import Part, Problem
 from lfginverse.sampling import Posterior
 from lfginverse.space import Tie, Unknown
 from lfginverse.wording import amount, figures_for, interval, number
@@ -69,14 +69,18 @@ class Estimates:
 def derive(problem: Problem, u: Array) -> dict[str, tuple[Estimate, Array]]:
     """Each derived quantity's unit and description, and its values at the points `u`."""
     values, found = problem.space.values(u), {}
-    taken = [*values, *(quantity.name for part in problem.parts for quantity in part.model.derived)]
+    distinct: dict[object, tuple[Part, Quantity]] = {}
     for part in problem.parts:
-        computed = part.model.derive(part.own(values)) if part.model.derived else {}
         for quantity in part.model.derived:
-            unit = shown_unit(quantity)
-            draws = computed[quantity.name] / to_model(unit, quantity, part.context, quantity.name)
-            name = problem.qualified(part, quantity.name, taken)
-            found[name] = Estimate(unit, quantity.description), draws
+            owner = part.links[quantity.source].name if quantity.source else part
+            distinct.setdefault((owner, quantity.name), (part, quantity))
+    taken = [*values, *(quantity.name for _, quantity in distinct.values())]
+    computed = {p: p.model.derive(p.own(values)) for p in problem.parts if p.model.derived}
+    for part, quantity in distinct.values():
+        unit = shown_unit(quantity)
+        size = to_model(unit, quantity, part.context, quantity.name)
+        name = problem.qualified(part, quantity.name, taken)
+        found[name] = Estimate(unit, quantity.description), computed[part][quantity.name] / size
     return found
 
 

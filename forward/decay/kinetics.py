@@ -66,7 +66,7 @@ class Kinetics(ABC):
 
     @staticmethod
     def half_life(name: str, rate: str) -> Quantity:
-        return Quantity(name, "yr", f"ln 2 / {rate}")
+        return Quantity(name, "yr", f"ln 2 / {rate}", source=rate)
 
 
 class FirstOrder(Kinetics):

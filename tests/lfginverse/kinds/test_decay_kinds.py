@@ -349,3 +349,18 @@ CELLS = "year,waste [Mg],cell\n2000,5,north"
 def test_bad_input_names_the_place_and_the_mend(load, changes, message):
     with pytest.raises(InputError, match=message):
         load(**changes)
+
+
+@pytest.mark.parametrize(
+    ("separate", "names"), [([], ["half_life"]), (["k"], ["a.half_life", "b.half_life"])]
+)
+def test_joined_cases_list_a_half_life_for_each_rate(tmp_path, separate, names):
+    (tmp_path / "waste.csv").write_text(WASTE)
+    for name in "ab":
+        (tmp_path / f"{name}.toml").write_text(
+            'model = { kind = "first-order", waste = "waste.csv" }\nparameters.k = 0.1\n'
+        )
+    (both := tmp_path / "both.toml").write_text(f'join = ["a.toml", "b.toml"]\n{separate = }\n')
+    found = lfginverse.simulate(lfginverse.load(both)).derived
+    lives = {name: x.fit for name, x in found.items() if name.endswith("half_life")}
+    assert lives == pytest.approx(dict.fromkeys(names, math.log(2) / 0.1))
