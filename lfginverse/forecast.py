@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from lfginverse.forward import Array, Prediction, Values
 from lfginverse.input.priors import shown_unit, to_model
+from lfginverse.input.spellings import YEAR
 from lfginverse.input.units import UnitError, factor
 from lfginverse.kinds._base import Projection
 from lfginverse.noise import Dataset, Noise
@@ -155,7 +156,7 @@ def _with_noise(
         series=None if series.group or not part.datasets else series,
         measured_until=None
         if series.times is None or not part.datasets
-        else 1970 + int(series.times[-1] // 31_557_600),
+        else 1970 + int(series.times[-1] // YEAR),
     )
 
 

@@ -5,11 +5,11 @@ For one unknown sd and no priors, that is s^2 = (sum of squares) / (n - p).
 """
 
 import numpy as np
-from scipy import optimize
 
 from lfginverse.forward import Array, Prediction
 from lfginverse.likelihood import Likelihood
 from lfginverse.linearise import Decomposition, Stencil, rows
+from lfginverse.minimise import minimise
 from lfginverse.space import Space
 
 
@@ -43,25 +43,10 @@ def fit_noise(likelihood: Likelihood, u: Array, stencil: Stencil) -> Array:
         points[:, noise] += steps * sizes
         return _restricted(likelihood, points, stencil, basis, slopes)
 
-    def with_gradient(step: Array) -> tuple[float, Array]:
-        probes = np.clip(
-            step + 1e-5 * np.vstack([np.eye(len(noise)), -np.eye(len(noise))]), *bounds
-        )
-        found = cost(np.vstack([step, probes]))
-        up, down = np.split(found[1:], 2)
-        return found[0], (up - down) / np.diagonal(np.subtract(*np.split(probes, 2)))
-
     edges = _inside(space, np.array([space.low, space.high]))[:, noise]
-    bounds = np.clip((edges - u[noise]) / sizes, -12, 12)
-    found = optimize.minimize(
-        with_gradient,
-        np.zeros(len(noise)),
-        jac=True,
-        method="L-BFGS-B",
-        bounds=optimize.Bounds(*bounds),
-        options={"ftol": 1e-6 / problem.size**1.5, "gtol": 1e-5, "maxfun": 40},
-    )
-    u[noise] += found.x * sizes
+    low, high = np.clip((edges - u[noise]) / sizes, -12, 12)
+    steps, _ = minimise(cost, low, high, step=1e-5, calls=40, ftol=1e-6 / problem.size**1.5)
+    u[noise] += steps * sizes
     return u
 
 
