@@ -25,7 +25,13 @@ def amount(value: float, unit: str | None, digits: int = 3) -> str:
 def interval(low: float, middle: float, high: float, unit: str | None) -> str:
     """As in "52 m3/Mg (90%: 47 to 58)", with the figures needed to tell the ends apart."""
     digits = figures_for(middle, high - low)
-    return f"{amount(middle, unit, digits)} (90%: {number(low, digits)} to {number(high, digits)})"
+    return f"{amount(middle, unit, digits)} ({span(low, high, digits)})"
+
+
+def span(low: float, high: float, digits: int = 3) -> str:
+    """As in "90%: 47 to 58", or "90%: 422 to 834 million"."""
+    first, last = number(low, digits), number(high, digits)
+    return f"90%: {first.removesuffix(' million') if 'million' in last else first} to {last}"
 
 
 def figures_for(value: float, width: float) -> int:

@@ -11,8 +11,8 @@ from lfginverse.space import Fixed, Tie, Unknown
 from lfginverse.wording import amount, count, listed, number
 
 
-def settings(problem: Problem) -> pd.DataFrame:
-    """Each parameter's value or prior, and where that came from."""
+def settings(problem: Problem, *, noise: bool = True) -> pd.DataFrame:
+    """Each parameter's value or prior, and where that came from. A simulation has no `noise`."""
     space = problem.space
     ratios = {
         x.name: f"{x.value:.6g}" for x in space.fixed if x.name in {t.ratio for t in space.ties}
@@ -28,17 +28,15 @@ def settings(problem: Problem) -> pd.DataFrame:
             ),
         }
         for setting in sorted(everything, key=lambda setting: setting.noise)
-        if setting.name not in ratios
+        if setting.name not in ratios and (noise or not setting.noise)
     ]
     return pd.DataFrame(rows)
 
 
-def sentences(problem: Problem) -> list[str]:
-    found = [
-        f"Model: {part.kind_name}" + (f", for {part.label}." if len(problem.parts) > 1 else ".")
-        for part in problem.parts
-    ]
-    found += [_noise(dataset) for dataset in problem.datasets]
+def sentences(problem: Problem, *, noise: bool = True) -> list[str]:
+    models = (x.kind_name + f" for {x.label}" * (len(problem.parts) > 1) for x in problem.parts)
+    found = [f"Model: {listed(models)}."]
+    found += [_noise(dataset) for dataset in problem.datasets if noise]
     if rows := len(problem.space.information):
         found.append(
             f"The prior includes {count(rows, 'row')} of prior information or regularisation."
@@ -65,7 +63,7 @@ def _facts(table: Table) -> dict[str, str]:
     used = [c.name + (f" [{c.unit}]" if c.unit else "") for c in found.columns if c.used]
     ignored = [column.header for column in found.columns if not column.used]
     remarks = [f"Ignored columns: {', '.join(ignored)}."] if ignored else []
-    dates = f", {found.dates[0]} to {found.dates[1]}" if found.dates else ""
+    dates = f", {' to '.join(dict.fromkeys(map(str, found.dates)))}" if found.dates else ""
     return {
         "File": found.name,
         "Content": f"{found.format}, {count(found.rows, 'row')}{dates}",

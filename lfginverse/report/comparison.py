@@ -9,9 +9,9 @@ from lfginverse import checks
 from lfginverse.comparison.ranking import DECISIVE, Comparison
 from lfginverse.output import file_name
 from lfginverse.report.data_plots import along, fan, forecast_table
-from lfginverse.report.page import Card, Page, checklist
+from lfginverse.report.page import Card, Page, checklist, provenance
 from lfginverse.report.section import Plot, Section
-from lfginverse.report.style import COLOURS, DATA, panels, styled
+from lfginverse.report.style import COLOURS, DATA, legend_above, panels, styled, year_axis
 from lfginverse.wording import count, listed
 
 _CHECKLIST = {
@@ -47,12 +47,15 @@ _COLUMNS = {
 def page(comparison: Comparison) -> Page:
     best, first = comparison.best, next(iter(comparison.results.values()))
     lead = comparison.probabilities[best]
-    verdict = f"The data favour {best}, with a probability of {_percent(lead)}."
+    verdict = f"The data favour the model “{best}”, with a probability of {_percent(lead)}."
     if lead < DECISIVE:
         verdict = (
-            f"The data do not decide. {best} leads, with a probability of only {_percent(lead)}."
+            f"The data do not decide. “{best}” leads, with a probability of only {_percent(lead)}."
         )
     folders = listed(f"models/{file_name(name)}" for name in comparison.results)
+    known, raised = dict(_CHECKLIST), {notice.code for notice in comparison.warnings}
+    if "loo-unreliable" in raised and "criteria-disagree" not in raised:
+        del known["criteria-disagree"]  # an unreliable check cannot be said to have passed
     with styled():
         sections = [
             *_forecast(comparison),
@@ -63,7 +66,8 @@ def page(comparison: Comparison) -> Page:
     return Page(
         "Model comparison",
         sections,
-        subtitle=f"{count(len(comparison.results), 'model')} of {count(first.problem.size, 'observation')}.",
+        subtitle=f"{count(len(comparison.results), 'model')}, each fitted to the same "
+        f"{count(first.problem.size, 'observation')}.",
         cards=[
             Card(name, _percent(p), about=comparison.results[name].problem.title)
             for name, p in comparison.probabilities.items()
@@ -73,8 +77,8 @@ def page(comparison: Comparison) -> Page:
             "The probabilities take the models as equally likely beforehand, and one of them as right. "
             f"Each model's full report, with its assumptions, is in {folders}.",
         ],
-        checklist=checklist(comparison.warnings, _CHECKLIST, checks.SERIOUS),
-        footer=f"Command: compare. Seed: {comparison.seed}.",
+        checklist=checklist(comparison.warnings, known, checks.SERIOUS),
+        footer=provenance("compare", comparison.seed),
     )
 
 
@@ -105,7 +109,8 @@ def _forecast(comparison: Comparison) -> Iterator[Section]:
                 label=name,
             )
     axes.set(title=shown.quantity, ylabel=shown.unit)
-    figure.legend(loc="outside upper right", ncols=5)
+    year_axis(axes)
+    legend_above(figure, axes)
     caption = (
         "The bands mix the models' forecasts in proportion to their probabilities. The dashed lines "
         "are each model's own median. P5, P50 and P95 are percentiles."
@@ -123,11 +128,9 @@ def _fits(comparison: Comparison) -> Section:
         axes.axhline(0, color=DATA, linewidth=0.8)
         for number, (name, result) in enumerate(comparison.results.items(), 1):
             traces = [t for t in result._workings.traces if t.series.name.lower() == quantity]
-            x = np.concatenate([along(axes, trace.series) for trace in traces])
-            y, colour = (
-                np.concatenate([t.residuals for t in traces]),
-                COLOURS[number % len(COLOURS)],
-            )
+            x = np.concatenate(along(axes, *(trace.series for trace in traces)))
+            y = np.concatenate([trace.residuals for trace in traces])
+            colour = COLOURS[number % len(COLOURS)]
             many = len(y) > 300
             axes.plot(
                 x,
@@ -143,21 +146,22 @@ def _fits(comparison: Comparison) -> Section:
                 title=traces[0].series.name,
                 ylabel=f"measured - model [{traces[0].series.unit}]".removesuffix(" []"),
             )
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
+    legend_above(figure, all_axes[0])
     caption = "What each model's best fit misses. Closer to the line is better."
     return Section("The fits", plots=[Plot("residuals", figure, caption)])
 
 
 def _criteria(comparison: Comparison) -> Section:
     table = comparison.table
-    table = table[[key for key in _COLUMNS if key in table]].round(3).rename(columns=_COLUMNS)
+    table = table[[key for key in _COLUMNS if key in table]]
+    table = table.round(dict.fromkeys(table, 1) | {"log_evidence_error": 3, "pareto_k_max": 2})
     paragraph = (
-        "Higher is better for the marginal likelihood and for LOO, the log density of each observation "
-        "predicted from all the others. Lower is better for AICc and BIC. A LOO difference, taken from "
-        "the most probable model, means little unless it is over twice its standard error. The "
-        "parameter count includes those of the noise."
+        "Higher is better for the marginal likelihood and for LOO (leave-one-out), which scores how well "
+        "each observation is predicted from all the others. Lower is better for AICc and BIC. A LOO "
+        "difference, taken from the most probable model, means little unless it is over twice its "
+        "standard error. The parameter count includes those of the noise."
     )
-    return Section("Criteria", [paragraph], tables=[table])
+    return Section("Criteria", [paragraph], tables=[table.rename(columns=_COLUMNS)])
 
 
 def _estimates(comparison: Comparison) -> Section:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import jinja2
 import pandas as pd
@@ -15,10 +15,12 @@ from markupsafe import Markup
 from lfginverse._version import __version__
 from lfginverse.kinds._base import Notice
 from lfginverse.report.section import Section
-from lfginverse.wording import number
+from lfginverse.report.tables import columns
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_HYPHENATED = re.compile(r"(\d{4}-\d\d-\d\d|\de-\d+)")
 
 
 @dataclass(frozen=True)
@@ -82,14 +84,17 @@ def checklist(
     return sorted(checks, key=lambda check: check.status != "fail") + passed
 
 
-def render(
-    title: str,
-    sections: Sequence[Section],
-    lead: Sequence[str] = (),
-    notices: Sequence[Notice] = (),
-) -> str:
-    """A page with no cards, whose checklist holds only its warnings."""
-    return Page(title, sections, lead=lead, checklist=checklist(notices)).html()
+def provenance(command: str, seed: int, hashes: Mapping[str, str] | None = None) -> str:
+    """The footer: what it takes to make the page again."""
+    inputs = "; ".join(f"{name} {digest[:12]}" for name, digest in (hashes or {}).items())
+    return f"Command: {command}. Seed: {seed}.{inputs and f' SHA-256 of the inputs: {inputs}.'}"
+
+
+def failures(causes: Mapping[str, str]) -> list[Section]:
+    """The sites that have no result, if there are any."""
+    table = pd.DataFrame({"Site": list(causes), "Cause": list(causes.values())})
+    advice = "Mend these and run the case again."
+    return [Section("Sites with no result", [advice], tables=[table])] if causes else []
 
 
 def picture(figure: "Figure", kind: Literal["svg", "png"]) -> bytes:
@@ -101,9 +106,8 @@ def picture(figure: "Figure", kind: Literal["svg", "png"]) -> bytes:
     with styled(), warnings.catch_warnings():
         # The browser draws the text of an SVG, with whatever font has the user's script.
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        if (
-            engine := figure.get_layout_engine()
-        ):  # left to savefig, this would cost a second drawing
+        # Left to savefig, the layout would cost a second drawing.
+        if engine := figure.get_layout_engine():
             engine.execute(figure)
             figure.set_layout_engine(None)
         figure.savefig(
@@ -126,7 +130,7 @@ def _environment() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
     )
     environment.filters.update(
-        image=_image, cell=_cell, numeric=_numeric, breakable=_breakable, unbroken=_unbroken
+        image=_image, columns=columns, breakable=_breakable, unbroken=_unbroken
     )
     return environment
 
@@ -135,23 +139,13 @@ def _image(figure: "Figure") -> str:
     return "data:image/svg+xml;base64," + base64.b64encode(picture(figure, "svg")).decode()
 
 
-def _unbroken(text: str) -> str:
-    """A browser would wrap 1.5e-05 at its hyphen, but not at a minus sign."""
-    return re.sub(r"(?<=\de)-0?", "\N{MINUS SIGN}", text)
+def _unbroken(text: str) -> Markup:
+    """A browser would wrap 2024-07-01 or 1.5e-05 at a hyphen. Markup escapes the pieces."""
+    pieces = _HYPHENATED.split(text)
+    pieces[1::2] = map(Markup('<span class="whole">{}</span>').format, pieces[1::2])
+    return Markup().join(pieces)
 
 
 def _breakable(name: str) -> Markup:
     """A long name may wrap after a dot or an underscore. Markup.join escapes the pieces."""
     return Markup("<wbr>").join(re.split(r"(?<=[._])", name))
-
-
-def _cell(value: Any) -> str:
-    if pd.isna(value):
-        return ""
-    if isinstance(value, pd.Timestamp):
-        return str(value).removesuffix(" 00:00:00")
-    return number(value, 4) if isinstance(value, float) else str(value)
-
-
-def _numeric(table: pd.DataFrame) -> list[bool]:
-    return [dtype.kind in "fiu" for dtype in table.dtypes]

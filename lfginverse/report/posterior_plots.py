@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from lfginverse.forward import Array
 from lfginverse.priors import Transform
 from lfginverse.profiles import Profile
-from lfginverse.report.style import MODEL, MUTED, WIDTH, log_axis, panels
+from lfginverse.report.style import MODEL, MUTED, WIDTH, legend_above, log_axis, panels
 from lfginverse.space import Unknown
 
 MOST_MARGINALS, MOST_PAIRS = 24, 6
@@ -28,6 +28,13 @@ class Marginal:
         return self.unknown.name + (f" [{self.unknown.unit}]" if self.unknown.unit else "")
 
     @property
+    def stacked_label(self) -> str:
+        """For a narrow panel: the unit on its own line, and a long name split at its last dot."""
+        name, unit = self.unknown.name, self.unknown.unit
+        name = ".\n".join(name.rsplit(".", 1)) if len(name) > 24 else name
+        return f"{name}\n[{unit}]" if unit else name
+
+    @property
     def logarithmic(self) -> bool:
         return self.unknown.prior.transform is Transform.LOG
 
@@ -38,7 +45,8 @@ class Marginal:
 def prior_figure(marginals: Sequence[Marginal]) -> Figure:
     marginals = marginals[:MOST_MARGINALS]
     columns = 2 if len(marginals) in (2, 4) else 3
-    figure, all_axes = panels(len(marginals), columns, height=2.1)
+    figure, all_axes = panels(len(marginals), columns, height=2.1 if len(marginals) < 7 else 1.6)
+    figure.set_layout_engine("constrained", wspace=0.06)  # or neighbours' end labels meet
     for axes, marginal in zip(all_axes, marginals, strict=True):
         prior, draws = marginal.unknown.prior, marginal.draws
         low, high = np.quantile(draws, [0.0005, 0.9995])
@@ -62,9 +70,10 @@ def prior_figure(marginals: Sequence[Marginal]) -> Figure:
             log_axis(axes, "x")
         else:
             axes.xaxis.set_major_locator(MaxNLocator(4))
-        axes.set(xlabel=marginal.label, yticks=[])
+        axes.set_xlabel(marginal.label, fontsize=9 if len(marginal.label) < 32 else 7.5)
+        axes.set_yticks([])
         axes.spines["left"].set_visible(False)
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    legend_above(figure, all_axes[0])
     return figure
 
 
@@ -74,41 +83,30 @@ def pair_figure(marginals: Sequence[Marginal]) -> Figure:
     strongest = np.abs(correlation - np.eye(len(marginals))).max(axis=0)
     shown = np.sort(np.argsort(-strongest, kind="stable")[:MOST_PAIRS])
     side, some = len(shown) - 1, slice(None, None, max(1, len(marginals[0].draws) // 2500))
-    figure = Figure(figsize=(WIDTH, min(WIDTH, 1.6 + 1.7 * side)))
-    single = side == 1  # one panel would be far too wide
-    figure.subplots_adjust(
-        0.28 if single else 0.11,
-        0.62 / figure.get_figheight(),
-        0.72 if single else 0.98,
-        0.98,
-        0.07,
-        0.07,
-    )
+    figure = Figure(figsize=(WIDTH, min(7.0, 1.6 + 1.7 * side)))
+    left, right = (0.28, 0.72) if side == 1 else (0.13, 0.98)  # one panel would be far too wide
+    bottom = 0.68 / figure.get_figheight()
+    figure.subplots_adjust(left, bottom, right, top=0.98, wspace=0.16, hspace=0.1)
     for row, i in enumerate(shown[1:]):
         for column, j in enumerate(shown[: row + 1]):
             axes = figure.add_subplot(side, side, row * side + column + 1)
             x, y = marginals[j], marginals[i]
             points = (m.values(m.draws[some]) for m in (x, y))
             axes.plot(*points, ".", color=MODEL, markersize=3, alpha=0.2, mew=0, rasterized=True)
-            axes.text(
-                0.97,
-                0.96,
-                f"r = {correlation[i, j]:.2f}",
-                transform=axes.transAxes,
-                ha="right",
-                va="top",
-            )
+            r = correlation[i, j]
+            across, edge = (0.04, "left") if r > 0 else (0.97, "right")  # the corner left empty
+            axes.text(across, 0.96, f"r = {r:z.2f}", transform=axes.transAxes, ha=edge, va="top")
             for which, axis, marginal, outer in (
                 ("x", axes.xaxis, x, row == side - 1),
                 ("y", axes.yaxis, y, column == 0),
             ):
                 if marginal.logarithmic:
-                    log_axis(axes, "x" if which == "x" else "y", most=3 if side > 2 else 5)
+                    log_axis(axes, "x" if which == "x" else "y", most=3 if side > 3 else 5)
                 else:
                     axis.set_major_locator(MaxNLocator(3 if side > 2 else 5))
                 axis.set_tick_params(label1On=outer, labelsize=7 if side > 3 else 9)
                 if outer:
-                    text = marginal.label.replace(" [", "\n[") if side > 2 else marginal.label
+                    text = marginal.stacked_label if side > 2 else marginal.label
                     axis.set_label_text(text, fontsize=6.5 if side > 3 else 9)
     return figure
 

@@ -20,9 +20,10 @@ class Plot:
 
 @dataclass(frozen=True, eq=False)
 class Section:
-    """Paragraphs, then plots, then tables, under one heading."""
+    """Paragraphs, plots, tables and a note on how to read the tables, under one heading."""
 
     title: str
     paragraphs: Sequence[str] = ()
     plots: Sequence[Plot] = ()
     tables: "Sequence[pd.DataFrame]" = ()
+    note: str = ""

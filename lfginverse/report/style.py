@@ -51,6 +51,11 @@ def panels(count: int = 1, columns: int = 1, height: float = 3.2) -> tuple[Figur
     return figure, [figure.add_subplot(rows, columns, n + 1) for n in range(count)]
 
 
+def legend_above(figure: Figure, axes: Axes) -> None:
+    """One key for the whole figure, in a row, from the labels of one panel."""
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside upper right", ncols=5)
+
+
 def band(
     axes: Axes,
     at: NDArray[Any],
@@ -79,10 +84,18 @@ def log_axis(axes: Axes, which: Literal["x", "y"], most: int = 6) -> None:
     if decades < 0.7:
         axis.set_major_locator(ticker.MaxNLocator(min(most, 4), steps=[1, 2, 5, 10]))
     else:
-        subs = (1, 2, 5) if 3 * decades < most else (1, 3) if 2 * decades < most else (1,)
+        # Under two decades, powers of ten alone could leave a single label.
+        subs = (1, 2, 5) if 3 * decades < most else (1, 3) if 2 * decades < max(most, 4) else (1,)
         axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=most if subs == (1,) else 99))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:.6g}"))
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def year_axis(axes: Axes) -> None:
+    """Whole years along x, and a y axis that reaches zero. Call it after plotting."""
+    axes.margins(x=0)
+    axes.set_ylim(bottom=min(0, axes.dataLim.y0))
+    axes.xaxis.set_major_locator(ticker.MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
 
 
 class _Dates(dates.AutoDateLocator):

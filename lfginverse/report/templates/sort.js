@@ -2,7 +2,7 @@ for (const header of document.querySelectorAll("th")) {
   const sort = () => {
     const body = header.closest("table").tBodies[0];
     const rising = header.getAttribute("aria-sort") !== "ascending";
-    const numeric = header.classList.contains("number");
+    const numeric = "value" in body.rows[0].cells[header.cellIndex].dataset;
     const key = (row) => {
       const cell = row.cells[header.cellIndex];
       return numeric ? parseFloat(cell.dataset.value) : cell.textContent;
