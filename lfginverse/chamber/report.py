@@ -8,10 +8,11 @@ from matplotlib import colors, ticker
 from lfginverse.chamber.closures import FLUX_UNIT, Closures, Readings
 from lfginverse.chamber.job import Job
 from lfginverse.chamber.totals import TOTAL_UNIT, Range, Total
-from lfginverse.report.page import Card, Page, checklist
+from lfginverse.report.page import Card, Page, checklist, provenance
 from lfginverse.report.section import Plot, Section
 from lfginverse.report.style import ACCENT, DATA, MODEL, MUTED, panels, styled
-from lfginverse.wording import amount, count, listed, number
+from lfginverse.report.tables import rounded
+from lfginverse.wording import amount, count, listed, number, span
 
 _MOST_SURVEYS, _MOST_ROWS = 8, 20
 
@@ -27,7 +28,7 @@ def page(closures: Closures, totals: Sequence[Total], job: Job) -> Page:
             "The intervals reach further up than down, because a survey usually misses the spots "
             "that emit most. emissions.csv has the totals as observations for a decay case."
         )
-    hashes = "; ".join(f"{table.name} {table.digest[:12]}" for table in job.tables)
+    hashes = {table.name: table.digest for table in job.tables}
     return Page(
         "Flux-chamber survey",
         sections,
@@ -35,27 +36,29 @@ def page(closures: Closures, totals: Sequence[Total], job: Job) -> Page:
         cards=[card for total in totals[:4] for card in _cards(total)],
         lead=lead or ["fluxes.csv has the flux of each closure."],
         checklist=checklist(job.notices),
-        footer=f"Command: chamber. Seed: {job.seed}. SHA-256 of the inputs: {hashes}.",
+        footer=provenance("chamber", job.seed, hashes),
     )
 
 
 def _cards(total: Total) -> Iterator[Card]:
     def card(name: str, found: Range, unit: str, about: str) -> Card:
-        spread = f"90%: {number(found.q05)} to {number(found.q95)}"
+        spread = span(found.q05, found.q95)
         return Card(f"{total.survey} {name}".strip(), number(found.estimate), unit, spread, about)
 
     yield card("ch4_emitted", total.emitted, TOTAL_UNIT, "methane emitted by the site")
     yield card("mean_flux", total.mean, FLUX_UNIT, "mean over the area")
     if total.oxidized:
-        yield card("oxidized_fraction", total.oxidized, "", "of the methane entering the cover")
+        about = "of the methane entering the cover; the interval leaves out the method's own bias"
+        yield card("oxidized_fraction", total.oxidized, "", about)
 
 
 def _sentence(total: Total) -> str:
     when = ", ".join(filter(None, (total.survey, str(total.date or ""))))
     return (
-        f"{when and f'{when}: '}{amount(total.area, 'm2', 4)} emitted methane at a rate of "
-        f"{amount(total.emitted.estimate, TOTAL_UNIT)}, from {len(total.fluxes):,} points whose "
-        f"median flux is {amount(float(np.median(total.fluxes)), FLUX_UNIT)}."
+        f"{when and f'{when}: '}The surveyed {amount(total.area, 'm2', 4)} emit "
+        f"{amount(total.emitted.estimate, TOTAL_UNIT)} of methane, judged from "
+        f"{count(len(total.fluxes), 'point')}. Their median flux is "
+        f"{amount(float(np.median(total.fluxes)), FLUX_UNIT)}."
     )
 
 
@@ -128,7 +131,8 @@ def _closures(closures: Closures) -> Section:
     plots = (
         [_readings(closures, closures.readings, order[:6].tolist())] if closures.readings else []
     )
-    return Section("The closures", [paragraph], plots, [table[shown].iloc[order[:_MOST_ROWS]]])
+    table = rounded(table[shown].iloc[order[:_MOST_ROWS]])
+    return Section("The closures", [paragraph], plots, [table])
 
 
 def _readings(closures: Closures, readings: Readings, chosen: list[int]) -> Plot:

@@ -1,14 +1,13 @@
 """The figures of a fleet's report."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from lfginverse.fleet.pooling import Pooling
-from lfginverse.report.style import ACCENT, MODEL, MUTED, log_axis, panels
+from lfginverse.report.style import ACCENT, MODEL, MUTED, legend_above, log_axis, panels, year_axis
 
 _MOST_GROUPS = 30
 
@@ -24,15 +23,14 @@ def totals_figure(tables: Sequence[pd.DataFrame]) -> Figure:
             )
         axes.plot(years, table["median"], color=MODEL)
         axes.set(title=table["quantity"].iloc[0], ylabel=table["unit"].iloc[0])
-        axes.set_ylim(bottom=0)
-        axes.margins(x=0)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
+        year_axis(axes)
     return figure
 
 
 def distribution_figure(pooling: Pooling) -> Figure:
     """Each pooled parameter among sites, beside the prior that pooling started from."""
     learned = pooling.distribution(None)
+    learned = {name: learned[name] for name in _without_noise(learned)}
     priors = {unknown.name: unknown.prior for unknown in pooling.unknowns}
     figure, all_axes = panels(len(learned), 3, height=2.1)
     for axes, (name, (unit, draws)) in zip(all_axes, learned.items(), strict=True):
@@ -53,15 +51,14 @@ def distribution_figure(pooling: Pooling) -> Figure:
         axes.set(title=name, xlabel=unit, yticks=[])
         if logarithmic:
             log_axis(axes, "x", most=5)
-    figure.legend(*all_axes[-1].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+    legend_above(figure, all_axes[-1])
     return figure
 
 
 def groups_figure(distribution: pd.DataFrame, largest_first: Sequence[str]) -> Figure:
     """The median and 90% range among each group's sites, for the first few parameters."""
     labels = sorted(largest_first[:_MOST_GROUPS])
-    names = [name for name in distribution["name"].unique() if not name.startswith("noise")][:3]
-    names = names or list(distribution["name"].unique()[:3])
+    names = _without_noise(distribution["name"].unique())[:3]
     figure, all_axes = panels(len(names), 3, height=1.0 + 0.24 * len(labels))
     for axes, name in zip(all_axes, names, strict=True):
         rows = distribution[distribution["name"] == name].set_index("group")
@@ -70,6 +67,7 @@ def groups_figure(distribution: pd.DataFrame, largest_first: Sequence[str]) -> F
         axes.hlines(at, own["q05"], own["q95"], color=MODEL)
         axes.plot(own["median"], at, "o", color=MODEL, markersize=4)
         axes.set(title=name, xlabel=rows["unit"].iloc[0], ylim=(len(labels) - 0.5, -0.5))
+        axes.locator_params(axis="x", nbins=4)
         axes.set_yticks(at, [label[:24] if axes is all_axes[0] else "" for label in labels])
     return figure
 
@@ -92,3 +90,8 @@ def scatter_figure(measured: pd.Series, modelled: pd.Series, labels: tuple[str, 
     pairs.set(xlabel=labels[0], ylabel=labels[1])
     ratios.set(xlabel="measured / model", ylabel="values")
     return figure
+
+
+def _without_noise(names: Collection[str]) -> list[str]:
+    """The model's own parameters, or those of the noise if nothing else was pooled."""
+    return [name for name in names if not name.startswith("noise")] or list(names)

@@ -12,17 +12,17 @@ from lfginverse.fleet import figures
 from lfginverse.fleet.result import FleetResult
 from lfginverse.fleet.sharing import COMMON_SHARE
 from lfginverse.report import assumptions
-from lfginverse.report.page import Card, Page, checklist
+from lfginverse.report.page import Card, Page, checklist, failures, provenance
 from lfginverse.report.section import Plot, Section
 from lfginverse.report.style import styled
-from lfginverse.wording import count, listed, number
+from lfginverse.report.tables import PERCENTILES, rounded
+from lfginverse.wording import count, listed, number, span
 
-_HEADERS = {"q05": "P5", "median": "P50", "q95": "P95"}
 _EVERYWHERE = 0.9  # a warning that this share of the sites raise does not tell them apart
 _METHODS = {
     "run": "Each total is the median of the sum over sites, with its 90% interval. It lies a little "
     "above the sum of the sites' medians, since each site can be further above its median than below.",
-    "fit": "These are sums of best-fit values. `lfginverse run` gives intervals.",
+    "fit": "These are sums of best-fit values. For intervals, use the command run.",
     "simulate": "These are sums of one model run at each site. Nothing was estimated.",
 }
 
@@ -30,7 +30,7 @@ _METHODS = {
 def page(result: FleetResult) -> Page:
     fleet, solved = result.fleet, len(result._records)
     with styled():
-        sections = [*_totals(result), *_learned(result), *_fit(result), *_sites(result)]
+        sections = [*_totals(result), *_learned(result), *_fit(result)]
     known = {"failed-sites": ("Every site has a result", "Some sites have no result")}
     if result.command != "simulate":
         shown = {notice.code for notice in result.warnings} | {
@@ -42,12 +42,11 @@ def page(result: FleetResult) -> Page:
     # A few odd sites are to be expected in a fleet, and do not put the whole in doubt.
     rare = {code for code, (names, _) in result._overview.raised.items() if len(names) < solved / 5}
     serious = [code for code in checks.SERIOUS if code not in rare]
-    hashes = "; ".join(f"{name} {digest[:12]}" for name, digest in fleet.hashes.items())
     observations = count(int(result.sites["observations"].sum()), "observation")
     lead = [_METHODS[result.command]] if result._headline else []
     return Page(
         fleet.title,
-        [*sections, _assumptions(result)],
+        [*sections, *failures(result.failed), _sites(result), _assumptions(result)],
         subtitle=f"Sites: {solved:,} solved of {len(fleet.sites):,}. Data: {observations}.",
         alarm=f"The totals leave out {count(len(result.failed), 'site')} with no result. See below."
         if result.failed
@@ -55,16 +54,14 @@ def page(result: FleetResult) -> Page:
         cards=list(islice(_cards(result), 6)),
         lead=[*lead, "For any site's full report, run the same command again with --site NAME."],
         checklist=checklist(result.warnings, known, ["failed-sites", *serious]),
-        footer=f"Command: {result.command}. Seed: {result.seed}. SHA-256 of the inputs: {hashes}.",
+        footer=provenance(result.command, result.seed, fleet.hashes),
         sortable=True,
     )
 
 
 def _cards(result: FleetResult) -> Iterator[Card]:
     for name, x in result._headline.items():
-        spread = (
-            "" if x.q05 is None or x.q95 is None else f"90%: {number(x.q05)} to {number(x.q95)}"
-        )
+        spread = "" if x.q05 is None or x.q95 is None else span(x.q05, x.q95)
         title = f"{name}, {result._overview.year}"
         yield Card(title, number(x.median or 0.0), x.unit, spread, f"all sites: {x.description}")
 
@@ -79,7 +76,9 @@ def _totals(result: FleetResult) -> Iterator[Section]:
         for name, x in islice(headline.items(), 2)
     ]
     unit, quantity = shown[0]["unit"].iloc[0], result._overview.quantity
-    caption = f"Sums over the sites, by year. totals.csv has {listed(headline)}."
+    caption = "Sums over the sites, by year."
+    caption += " The band runs from P5 to P95." * (result.command == "run")
+    caption += f" totals.csv has {listed(headline)}."
     paragraphs = []
     if result.command == "run":
         low, middle, high = np.quantile(result._correlations, [0.05, 0.5, 0.95])
@@ -89,30 +88,26 @@ def _totals(result: FleetResult) -> Iterator[Section]:
             "uncertainty of what was learned from the fleet is common to all sites, and so is "
             f"{COMMON_SHARE:.0%} of the variance of each prior that was not learned."
         )
-    tables = [_rounded(shown[0].tail(10), ["year"], f"{quantity} ", unit)]
+    tables = [_percentiles(shown[0].tail(10), ["year"], f"{quantity} ", unit)]
     if "group" in totals:
         chosen = (
             (totals["group"] != "") & (totals["year"] == year) & (totals["quantity"] == quantity)
         )
         rows = totals[chosen & (totals["unit"] == unit)]
-        tables.append(_rounded(rows, ["group", "sites"], f"{year} ", unit))
+        tables.append(_percentiles(rows, ["group", "sites"], f"{year} ", unit))
     plot = Plot("totals", figures.totals_figure(shown), caption)
     yield Section("Fleet totals", paragraphs, [plot], tables)
 
 
-def _rounded(
+def _percentiles(
     table: pd.DataFrame, keys: list[str], prefix: str = "", unit: str = ""
 ) -> pd.DataFrame:
     levels = {
-        f"{prefix}{header}" + f" [{unit}]" * bool(unit): _three_figures(table[key])
-        for key, header in _HEADERS.items()
+        f"{prefix}{header}" + f" [{unit}]" * bool(unit): table[key]
+        for key, header in PERCENTILES.items()
         if table[key].notna().any()
     }
-    return pd.DataFrame({key.capitalize(): table[key] for key in keys} | levels)
-
-
-def _three_figures(column: pd.Series) -> pd.Series:
-    return column.map(lambda x: float(f"{x:.3g}"))
+    return rounded(pd.DataFrame({key.capitalize(): table[key] for key in keys} | levels))
 
 
 def _learned(result: FleetResult) -> Iterator[Section]:
@@ -135,7 +130,7 @@ def _learned(result: FleetResult) -> Iterator[Section]:
             "prior is saved as prior-GROUP.json."
         )
         plots.append(Plot("groups", figures.groups_figure(distribution, ranked), caption))
-    table = _rounded(distribution[distribution["group"] == ""], ["name", "unit"])
+    table = _percentiles(distribution[distribution["group"] == ""], ["name", "unit"])
     yield Section("What the fleet shows", paragraphs, plots, [table])
 
 
@@ -155,13 +150,8 @@ def _fit(result: FleetResult) -> Iterator[Section]:
     yield Section("The data and the fit", plots=[plot])
 
 
-def _sites(result: FleetResult) -> Iterator[Section]:
+def _sites(result: FleetResult) -> Section:
     table, raised = result.sites, result._overview.raised
-    if result.failed:
-        causes = pd.DataFrame({"Site": list(result.failed), "Cause": list(result.failed.values())})
-        yield Section(
-            "Sites with no result", ["Mend these and run the case again."], tables=[causes]
-        )
     table = table[table["status"] == "solved"].drop(columns=["status", "cause"])
     usual = [
         code
@@ -171,21 +161,19 @@ def _sites(result: FleetResult) -> Iterator[Section]:
     table["warnings"] = [
         ", ".join(c for c in x.split() if c not in usual) for x in table["warnings"]
     ]
-    for header in table.select_dtypes("float"):
-        table[header] = _three_figures(table[header])
     last = f"{result._overview.quantity} {result._overview.year}"
     headers = {header: header.replace("_", " ") for header in table.columns}
     headers |= {"site": "Site", "group": "Group", "observations": "Values", "warnings": "Warnings"}
     for header in table.columns[table.columns.str.startswith(last)]:
-        headers[header] = _HEADERS[header.removeprefix(last).split()[0]]
-    text = "Click a header to sort."
+        headers[header] = PERCENTILES[header.removeprefix(last).split()[0]]
+    text = ""
     if forecast := result._headline.get(result._overview.quantity):
         columns = "P5, P50 and P95 are" if result.command == "run" else "P50 is"
-        text += f" {columns} {result._overview.quantity} in {result._overview.year}, in {forecast.unit}."
-    text += " parameters.csv has the uncertainty of each estimate, and warnings.csv each warning in full."
+        text = f"{columns} {result._overview.quantity} in {result._overview.year}, in {forecast.unit}. "
+    text += "parameters.csv has the uncertainty of each estimate, and warnings.csv each warning in full."
     if usual:
         text += f" The list omits what nearly every site raises: {listed(usual)}."
-    yield Section("Sites", [text], tables=[table.rename(columns=headers)])
+    return Section("Sites", [text], tables=[rounded(table).rename(columns=headers)])
 
 
 def _assumptions(result: FleetResult) -> Section:
@@ -196,7 +184,10 @@ def _assumptions(result: FleetResult) -> Section:
     if result._pooling is not None:
         pooled = settings["Parameter"].isin([x.name for x in result._pooling.unknowns])
         settings.loc[pooled, "Taken as"] = "pooled, starting from " + settings["Taken as"]
-    sentences = [f"As they apply to {fleet.tables.by} {name}:", *assumptions.sentences(problem)]
+    sentences = [
+        f"As they apply to the first {fleet.tables.by}, “{name}”:",
+        *assumptions.sentences(problem),
+    ]
     return Section(
         "Assumptions and defaults", sentences, tables=[settings, assumptions.tables(fleet.whole)]
     )

@@ -10,9 +10,20 @@ from lfginverse.hindcasting import holdout
 from lfginverse.hindcasting.result import FEW, Hindcast
 from lfginverse.hindcasting.scores import METHODS
 from lfginverse.kinds._decay.defaults import REGULATORY
-from lfginverse.report.page import Card, Page, checklist
+from lfginverse.report.page import Card, Page, checklist, failures, provenance
 from lfginverse.report.section import Plot, Section
-from lfginverse.report.style import ACCENT, COLOURS, DATA, MODEL, MUTED, date_axis, panels, styled
+from lfginverse.report.style import (
+    ACCENT,
+    COLOURS,
+    DATA,
+    MODEL,
+    MUTED,
+    date_axis,
+    legend_above,
+    panels,
+    styled,
+)
+from lfginverse.report.tables import PERCENTILES, rounded
 from lfginverse.wording import count, listed
 
 _LISTED = 2000
@@ -25,37 +36,33 @@ _KNOWN = {
 def page(result: Hindcast) -> Page:
     rows, scores = result.forecasts, result.scores.to_dict("records")
     cards = [
-        Card(
-            row["method"],
-            f"{row['median_error']:.1%}",
-            "",
-            f"CRPS {row['crps']:.3f}",
-            "median error",
-        )
-        for row in scores
+        Card(x["method"], f"{x['median_error']:.1%}", "", "median error", f"bias {x['bias']:+.1%}")
+        for x in scores
     ]
-    width = f"median width: x{scores[0]['width']:.2f}"
-    cards.append(
-        Card("coverage", f"{scores[0]['coverage']:.1%}", "", width, "of the 90% intervals")
+    own, *others = scores
+    width = f"P95 is typically {own['width']:.2f} times P5"
+    cards.append(Card("coverage", f"{own['coverage']:.0%}", "", "within the 90% intervals", width))
+    rivals = listed(f"{x['median_error']:.1%} for the {x['method']}" for x in others)
+    verdict = (
+        f"The forecasts missed by a median {own['median_error']:.1%}{rivals and f', against {rivals}'}. "
+        f"Their 90% intervals held {own['coverage']:.0%} of the measurements."
     )
     with styled():
-        sections = [_scores(result), _values(result)]
-    if result.failed:
-        causes = pd.DataFrame({"Site": list(result.failed), "Cause": list(result.failed.values())})
-        sections.append(Section("Sites with no result", tables=[causes]))
+        sections = [_scores(result), _values(result), *failures(result.failed)]
     first, last = rows["year"].min(), rows["year"].max()
     return Page(
         f"Hindcast: {result.title}",
         sections,
         subtitle=f"Calibrated up to {result.calibrated_until}. Scored on "
-        f"{count(scores[0]['count'], 'measurement')} of {first}{f' to {last}' * int(last > first)}.",
+        f"{count(own['count'], 'measurement')} of {first}{f' to {last}' * int(last > first)}.",
         cards=cards,
         lead=[
+            verdict,
             "The later measurements had no part in the forecasts, nor in any pooling. The waste "
-            "placed in those years is taken as known."
+            "placed in those years is taken as known.",
         ],
         checklist=checklist(result.warnings, _KNOWN, ("low-coverage", *checks.SERIOUS)),
-        footer=f"Command: hindcast. Seed: {result.seed}.",
+        footer=provenance("hindcast", result.seed),
         sortable=True,
     )
 
@@ -64,8 +71,9 @@ def _scores(result: Hindcast) -> Section:
     defaults = listed(f"{name} = {value}" for name, value in REGULATORY.items())
     paragraphs = [
         "The error is |forecast / measured - 1|, and the bias the median of forecast / measured - 1. "
-        "The width is P95 / P5. The CRPS scores the whole distribution, on natural logarithms; for a "
-        "forecast with no interval it is the mean absolute error. Lower is better.",
+        "The width is P95 / P5. The CRPS (continuous ranked probability score) judges the whole "
+        "distribution, on natural logarithms; for a forecast with no interval it is the mean absolute "
+        "error. Lower is better.",
         f"The regulatory default is LandGEM's equation with {defaults}.",
     ]
     plots = []
@@ -100,14 +108,16 @@ def _values(result: Hindcast) -> Section:
         [n for n in ("site", "quantity", "cell", "year") if n in rows]
     ).any()
     table = table.drop(columns="date" if yearly else "year")
-    headers = {name: name.capitalize() for name in table.columns} | {
-        "q05": "P5",
-        "median": "P50",
-        "q95": "P95",
-    }
-    text = "Click a header to sort. A percentile below 5 or above 95 is a miss."
+    table["percentile"] = table["percentile"].round(1)
+    headers = {name: name.capitalize() for name in table.columns} | PERCENTILES
+    text = (
+        "Last is the last measurement, and Default the regulatory default. Percentile is where the "
+        "measurement fell in its forecast: below 5 or above 95 is a miss."
+    )
     text += f" These are the first {_LISTED:,} rows of hindcast.csv." * (len(table) > _LISTED)
-    return Section("Each forecast", [text], plots, [table.head(_LISTED).rename(columns=headers)])
+    return Section(
+        "Each forecast", [], plots, [rounded(table.head(_LISTED)).rename(columns=headers)], text
+    )
 
 
 def _score_figure(rows: pd.DataFrame) -> Figure:
@@ -147,5 +157,5 @@ def _series_figure(result: Hindcast) -> Figure:
         axes.set(title=", ".join(filter(None, map(str, key))), ylabel=own["unit"].iloc[0])
         axes.set_ylim(bottom=0)
         date_axis(axes)
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=4)
+    legend_above(figure, all_axes[0])
     return figure
