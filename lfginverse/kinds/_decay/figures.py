@@ -1,11 +1,10 @@
 """The report's sections on a decay model."""
 
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from lfginverse.kinds._decay import story
 from lfginverse.report.section import Plot, Section
-from lfginverse.report.style import ACCENT, MODEL, panels
+from lfginverse.report.style import ACCENT, MODEL, legend_above, panels, year_axis
 
 
 def sections(view: story.View) -> list[Section]:
@@ -18,9 +17,10 @@ def sections(view: story.View) -> list[Section]:
         )
         caption = "Yearly means." + " The band runs from P5 to P95." * view.outcome.sampled
         plot = Plot("regulatory", _beside_default(view, flow), caption)
-        table = story.beside_default(view, flow)
-        found.append(Section("Beside the regulatory default", [text], [plot], [table]))
-    if view.outcome.sampled and len(table := story.exceedance(view)):
+        table, note = story.beside_default(view, flow), f"The table is of {flow}."
+        found.append(Section("Beside the regulatory default", [text], [plot], [table], note))
+    # A site that collects no gas has only zeros after the column of years.
+    if view.outcome.sampled and (table := story.exceedance(view)).iloc[:, 1:].any(axis=None):
         text = (
             "Project finance counts from the top: its P90 is the cautious figure, which a year "
             "exceeds with a chance of 90%. That is the 10th percentile. P5 and P95 elsewhere in this "
@@ -39,8 +39,7 @@ def _beside_default(view: story.View, flow: str) -> Figure:
         axes.fill_between(at, rows["q05"], rows["q95"], color=MODEL, alpha=0.16, linewidth=0)
         axes.plot(at, rows["median"], color=MODEL, label="this model")
         axes.plot(at, view.default(name), "--", color=ACCENT, label="regulatory default")
-        axes.set(title=name, ylabel=rows["unit"].iloc[0], ylim=(0, None))
-        axes.margins(x=0)
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
-    figure.legend(*all_axes[0].get_legend_handles_labels(), loc="outside upper right", ncols=2)
+        axes.set(title=name, ylabel=rows["unit"].iloc[0])
+        year_axis(axes)
+    legend_above(figure, all_axes[0])
     return figure

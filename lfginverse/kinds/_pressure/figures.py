@@ -41,8 +41,8 @@ def traces(
         finish_trace(axes, clock)
     caption = (
         "Measured pressures (dots) and the best fit (lines), with its starting state and each "
-        "transducer's offset and drift. Pressures are absolute, less the weight of the gas above "
-        "a down-hole transducer."
+        "transducer's offset and drift. A close fit hides the dots. Pressures are absolute, less "
+        "the weight of the gas above a down-hole transducer."
     )
     return Section("Pressure records", plots=[Plot("traces", figure, caption)])
 
@@ -53,14 +53,23 @@ def stages(
     """`misses` holds the residuals of each series (Pa) after each stage and for the joint fit."""
     figure, axes_list = style.panels(len(misses), 3, 2.8)
     unit, size = outcome.series[0].unit, outcome.series[0].factor
-    table = pd.DataFrame({"parameter": [heading(p.name, p) for p in shown]})
+    table = pd.DataFrame({"Parameter": [heading(p.name, p) for p in shown]})
     for axes, (title, residuals) in zip(axes_list, misses.items(), strict=True):
         for series, miss, colour in zip(outcome.series, residuals, cycle(style.COLOURS)):
             every = slice(None, None, -(-len(miss) * len(residuals) // _MOST_POINTS))
             measured = pressure_of(series, series.values)[every]
-            axes.plot(measured / size, miss[every], ".", color=colour, ms=2.5, mew=0)
+            axes.plot(
+                measured / size,
+                miss[every],
+                ".",
+                color=colour,
+                ms=2.5,
+                mew=0,
+                label=f" {series.title}",
+            )
         rms = np.sqrt(np.mean(np.concatenate(residuals) ** 2))
-        axes.set(title=f"{title}\nrms {number(rms, 2)} Pa", xlabel=f"measured [{unit}]")
+        axes.set_title(f"{title}\nrms {number(rms, 2)} Pa", y=1.0)
+        axes.set_xlabel(f"measured [{unit}]")
         axes.sharey(axes_list[0])
         values = outcome.stages.get(title, outcome.best)
         table[title] = [
@@ -70,6 +79,9 @@ def stages(
             for p in shown
         ]
     axes_list[0].set_ylabel("measured less simulated [Pa]")
+    if len(outcome.series) <= len(style.COLOURS):
+        keys = axes_list[0].get_legend_handles_labels()
+        figure.legend(*keys, loc="outside lower center", ncols=6, markerscale=3, handletextpad=0)
     text = (
         "The search starts as Bentley et al. did. Stage 1 fits the permeabilities to the "
         "fluctuations alone, with each probe free to shift. Stage 2 holds them, and fits "
@@ -77,7 +89,10 @@ def stages(
         "alone gives the results. A probe that lies off zero in the last panel has an offset, or "
         "sits in ground that the model does not describe."
     )
-    caption = "What each stage leaves unexplained, by probe, with the starting state fitted."
+    caption = (
+        "What each stage leaves unexplained, coloured by probe, with the starting state fitted. The "
+        "last panel keeps the transducers' offsets in, which the section on residuals takes out."
+    )
     return Section("The two stages", [text], [Plot("stages", figure, caption)], [table])
 
 

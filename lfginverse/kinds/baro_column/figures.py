@@ -16,13 +16,13 @@ from lfginverse.report.section import Plot, Section
 from lfginverse.wording import interval, number
 
 _DRAWS, _LEVELS = 60, 16
-_HEADERS = ("amplitude / the air's", "lag [h]", "mean excess pressure [Pa]")
+_HEADERS = ("amplitude, probe / air", "lag [h]", "mean excess pressure [Pa]")
 
 
 def profiles(outcome: Outcome, model: gasflow.ColumnModel) -> Section:
     behaviours = {b.name: b for b in examine(outcome.series, model.barometer)}
     nests = [nest for nest in model.nests if nest.probes]
-    figure, axes_list = style.panels(3 * len(nests), 3, 2.9 if len(nests) < 3 else 2.2)
+    figure, axes_list = style.panels(3 * len(nests), 3, 2.9 if len(nests) < 3 else 1.7)
     rows = []
     for at, nest in enumerate(nests):
         depths, curves = _curves(outcome, model, nest)
@@ -48,7 +48,8 @@ def profiles(outcome: Outcome, model: gasflow.ColumnModel) -> Section:
         "from each probe's own record, with no model of the layers. Their excess includes the "
         "transducer's offset and the lag behind the weather, so it need not lie on the line."
     )
-    table = pd.DataFrame(rows, columns=["probe", "depth [m]", *_HEADERS, "note"])
+    titles = (header[0].upper() + header[1:] for header in _HEADERS)
+    table = pd.DataFrame(rows, columns=["Probe", "Depth [m]", *titles, "Note"])
     return Section(
         "Lag, attenuation and excess pressure by depth",
         plots=[Plot("profiles", figure, caption)],
@@ -57,7 +58,7 @@ def profiles(outcome: Outcome, model: gasflow.ColumnModel) -> Section:
 
 
 def ratios(outcome: Outcome, model: gasflow.ColumnModel, gas: units.Gas) -> list[Section]:
-    """Each estimated permeability and generation, beside its ratio to the porosity that scales it.
+    """Each estimated permeability and generation, as a ratio to the porosity that scales it.
 
     A thin cover stores next to nothing, so the pores behind it set the scale of its permeability.
     """
@@ -73,18 +74,13 @@ def ratios(outcome: Outcome, model: gasflow.ColumnModel, gas: units.Gas) -> list
                 if (name := model.name_in(nest, parameter.name)) in outcome.estimated:
                     value = as_shown(outcome.draws[name], parameter, gas)
                     ratio = _spread(value / outcome.draws[pores], outcome)
-                    rows[name, pores] = (
-                        heading(name, parameter),
-                        _spread(value, outcome),
-                        pores,
-                        ratio,
-                    )
+                    rows[name, pores] = heading(name, parameter), pores, ratio
     text = (
         "If every porosity, permeability and generation rate were doubled, no pressure would "
         "change. The records fix only the ratios to porosity. Each value is its ratio times a "
         "porosity that must come from elsewhere, such as a well test with an observation probe."
     )
-    columns = ["parameter", "value", "divided by", "gives"]
+    columns = ["Parameter", "Divided by", "Ratio"]
     table = pd.DataFrame(list(rows.values()), columns=columns)
     return [Section("What the pressures fix", [text], tables=[table])] if rows else []
 

@@ -23,6 +23,8 @@ from lfginverse.report.section import Plot, Section
 from lfginverse.wording import number
 
 _NO_FLOW = "#d4d7dc"
+# Without its darkest shades, on which the wells and the boundary would not show.
+_GAS = colors.ListedColormap(colormaps["YlOrBr"](np.linspace(0, 0.7, 128)))
 _LABEL: dict[str, Any] = {
     "fontsize": 7,
     "bbox": {"color": "white", "alpha": 0.7, "pad": 0.5, "linewidth": 0},
@@ -109,6 +111,21 @@ class Views:
         if 0.2 < np.ptp(self.grid.x) / np.ptp(self.grid.y) < 5:
             axes.set_aspect("equal")
 
+    def close_in(self, plan: Axes) -> None:
+        """Show the refuse, probes, wells and boundary, without the far ground that pads the grid."""
+        described = self.model.site
+        outline = _border(self.grid, np.asarray(described.refuse.any(axis=2))).reshape(-1, 2)
+        if not len(outline):
+            return
+        places = [(p.x, p.y) for p in self._cells] + [(w.x, w.y) for w in described.wells]
+        points = np.vstack([outline, places, outline if self._boundary is None else self._boundary])
+        margin = 0.2 * np.ptp(points, axis=0).max()
+        low = np.maximum(points.min(axis=0) - margin, (self.grid.x[0], self.grid.y[0])) / self._size
+        high = (
+            np.minimum(points.max(axis=0) + margin, (self.grid.x[-1], self.grid.y[-1])) / self._size
+        )
+        plan.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+
     def section(
         self, axes: Axes, field: Array, axis: int, scale: ScalarMappable, wells: Sequence[site.Well]
     ) -> None:
@@ -155,6 +172,7 @@ def layout(views: Views) -> Section:
     shades = 0.55 * palette[:count, :3] + 0.45  # pale, so that the markers show
     scale = ScalarMappable(colors.Normalize(-0.5, count - 0.5), colors.ListedColormap(shades))
     figure = views.three(np.where(nodes >= 0, described.zoning, np.nan), scale, named="o^")
+    views.close_in(figure.axes[0])
     keys = [
         Patch(color=tuple(c), label=f" {z}") for z, c in zip(described.zones, shades, strict=True)
     ]
@@ -163,14 +181,14 @@ def layout(views: Views) -> Section:
     figure.legend(handles=keys, loc="lower center", ncols=6)
     caption = (
         "Zones, probes (circles) and wells (triangles, or bars in section). The solid line is the "
-        "edge of the refuse, and dotted lines mark the sections, whose height is exaggerated. "
-        "Water is pale blue."
+        "edge of the refuse and a dashed one the site's boundary. Dotted lines mark the sections, "
+        "whose height is exaggerated. A name that ends in … stands for a nest. Water is pale blue."
     )
     table = {
-        "zone": described.zones,
-        "cells": np.bincount(described.zoning[described.active], minlength=count),
-        "volume [m3]": described.volumes,
-        "probes": np.bincount(
+        "Zone": described.zones,
+        "Cells": np.bincount(described.zoning[described.active], minlength=count),
+        "Volume [m3]": described.volumes,
+        "Probes": np.bincount(
             [described.zoning[described.cell_of(p)] for p in views.model.probes.values()],
             minlength=count,
         ),
@@ -205,6 +223,7 @@ def match(outcome: Outcome) -> Section:
         misses.setdefault(series.name, []).extend(series.values - fitted)
     start = scatter.get_xlim()[0]
     scatter.axline((start, start), slope=1, color=style.MUTED, linewidth=0.7, zorder=0)
+    scatter.locator_params(nbins=5)
     scatter.set(xlabel=f"measured [{unit}]", ylabel=f"simulated [{unit}]")
     errors = [np.sqrt(np.mean(np.square(miss))) for miss in misses.values()]
     by_probe.bar(range(len(misses)), errors, color=style.MODEL)
@@ -221,7 +240,7 @@ def design(views: Views, appraisal: Appraisal) -> Section:
     }
     figure = Figure(figsize=(style.WIDTH, 6.8), layout="constrained")
     panels = figure.subplots(2, len(shown), squeeze=False, height_ratios=[2.6, 1])
-    scale = ScalarMappable(colors.Normalize(0, 100), "YlOrBr")
+    scale = ScalarMappable(colors.Normalize(0, 100), _GAS)
     for (title, purity), (plan, section) in zip(shown.items(), panels.T, strict=True):
         views.plan(plan, 100 * purity, views.soil, scale, appraisal.design.all_wells, "^")
         plan.set_title(f"Layer {views.soil + 1}, {title}")
@@ -230,7 +249,7 @@ def design(views: Views, appraisal: Appraisal) -> Section:
     figure.colorbar(scale, ax=figure.axes, location="bottom", label=label, shrink=0.5, aspect=35)
     caption = (
         "The steady share of landfill gas in the ground, for the best fit; the rest is air. "
-        "Triangles are wells. A dashed line is the site's boundary."
+        "Triangles are wells and circles are probes. A dashed line is the site's boundary."
     )
     text = (
         "The best rates capture the most gas while they keep to the limits on air and vacuum, and "

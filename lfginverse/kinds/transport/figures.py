@@ -48,7 +48,11 @@ def _profiles(model: transport.Transport, outcome: Outcome, shown: Mapping[str, 
                 _measured(axes, series, size)
         for edge in model.edges[1:][model.edges[1:] < bottom]:
             axes.axhline(edge, color=MUTED, linewidth=0.8, linestyle="--")
-        axes.set(title=_TITLES[name], xlabel=unit, ylim=(bottom, -0.02 * bottom))
+        axes.set(
+            title=_TITLES[name],
+            xlabel="% by volume" if unit == "%" else unit,
+            ylim=(bottom, -0.02 * bottom),
+        )
         axes.axvline(0, color=MUTED, linewidth=0.8)
         axes.locator_params(axis="x", nbins=5)
     first = all_axes[0]
@@ -138,7 +142,7 @@ def _response(model: transport.Transport, outcome: Outcome, flux: Shown) -> Plot
     log_axis(axes, "x")
     axes.set(xlabel=f"{name} [{transport.PARAMETERS[kind].unit}]", xlim=(rates[0], rates[-1]))
     axes.set(title="Surface emission", ylabel=flux.unit)
-    axes.legend()
+    axes.legend(loc="upper right", frameon=True, framealpha=1, edgecolor="none")
     caption = (
         f"What the surface would emit with another {name}, and all else as found here. The grey "
         "range is what Moreira et al. collected from the literature."

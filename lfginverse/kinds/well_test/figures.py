@@ -21,14 +21,15 @@ def test(outcome: Outcome, model: gasflow.WellTest, clock: Clock) -> Section:
         for series in outcome.series
     ]
     titles = sorted(set(places))
-    figure, axes_list = style.panels(len(titles) + 1, 1, 2.3)
+    figure, axes_list = style.panels(len(titles) + 1, 1, 1.9)
     for axes, title in zip(axes_list, titles, strict=False):
         for (series, fitted, colour), place in zip(traces, places, strict=True):
             if place == title:
                 draw_trace(
                     axes, series, _change(series, series.values), _change(series, fitted), colour
                 )
-        axes.set(title=title, ylabel="pressure change [Pa]")
+        axes.set_title(title, y=1.0)
+        axes.set_ylabel("pressure change [Pa]")
         axes.sharex(axes_list[-1])
         finish_trace(axes, clock)
     times = np.concatenate([series.request.coordinates["time"] for series in outcome.series])
@@ -49,8 +50,8 @@ def test(outcome: Outcome, model: gasflow.WellTest, clock: Clock) -> Section:
         style.log_axis(axes, "y")
     captions = (
         "Measured change from each probe's initial pressure (dots), and the best fit (lines).",
-        "The same on logarithmic axes. When a probe first feels the well sets porosity, the rise "
-        "sets horizontal permeability, and the levelling off sets leakage through the cover.",
+        "The same on logarithmic axes. The delay before a probe responds gives the porosity, the rise "
+        "gives the horizontal permeability, and the levelling off gives the leakage through the cover.",
     )
     plots = [Plot("well-test", figure, captions[0]), Plot("drawdown", diagnostic, captions[1])]
     return Section("The well test", plots=plots)
