@@ -151,7 +151,9 @@ class Space:
 
     def draw(self, rng: np.random.Generator, count: int) -> Array:
         """Draws from `log_base`. Those of a joint prior may lie outside the bounds."""
-        u = self.quantiles(rng.uniform(1e-12, 1 - 1e-12, (count, len(self.unknowns))))
+        u = np.column_stack(
+            [np.empty((count, 0)), *(x.prior.draw(rng, count) for x in self.unknowns)]
+        )
         for joint in self.joints:
             u[:, self._columns(joint)] = joint.mixture.draw(rng, count)
         return u

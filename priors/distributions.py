@@ -87,6 +87,9 @@ class Prior(ABC):
     @abstractmethod
     def quantile(self, p: Array) -> Array: ...
 
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        return self.quantile(rng.uniform(1e-12, 1 - 1e-12, count))
+
     @abstractmethod
     def describe(self) -> str: ...
 
@@ -190,6 +193,11 @@ class Beta(Prior):
     def quantile(self, p: Array) -> Array:
         fraction = special.betaincinv(*self._shape, self._range[0] + p * self.mass)
         return special.logit(np.clip(fraction, 1e-15, 1 - 1e-15))
+
+    def draw(self, rng: np.random.Generator, count: int) -> Array:
+        if self.mass < 1:
+            return super().draw(rng, count)
+        return special.logit(np.clip(rng.beta(*self._shape, count), 1e-15, 1 - 1e-15))
 
     def describe(self) -> str:
         return f"beta, mean {self.mean:.4g}, sd {self.sd:.3g}" + self._limits()

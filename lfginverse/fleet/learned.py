@@ -17,6 +17,9 @@ from lfginverse.space import Joint, Unknown
 from lfginverse.wording import number
 
 FEWEST_SITES = 8
+# Fewer values at a site say nothing of its errors' tails or of their independent share. To pool
+# those would only add chance, since each further dimension thins the sites' draws.
+_ENOUGH_FOR_SHAPE = 10
 # Recovered gas fixes only their product. So the second keeps its own prior, and the first takes up
 # whatever the fleet shows of the product.
 PRODUCT = "L0", "collection_efficiency"
@@ -75,7 +78,11 @@ def choose(fleet: Fleet) -> tuple[Unknown, ...]:
     chosen = {
         name: x for name, x in common.items() if (x.prior.informative if x.default else asked)
     }
-    return tuple(x for name, x in chosen.items() if name != PRODUCT[1] or PRODUCT[0] not in chosen)
+    left = {PRODUCT[1]} if PRODUCT[0] in chosen else set()
+    if chosen and np.median([problem.size for problem in fleet.sample]) < _ENOUGH_FOR_SHAPE:
+        noises = (data.noise for problem in fleet.sample for data in problem.datasets)
+        left |= {x.name for noise in noises for x in (noise.dof, noise.independent_share) if x}
+    return tuple(x for name, x in chosen.items() if name not in left)
 
 
 def _possible(problem: Problem) -> list[Unknown]:

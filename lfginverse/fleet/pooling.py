@@ -16,6 +16,7 @@ import numpy as np
 from lfginverse._version import __version__
 from lfginverse.fleet import population
 from lfginverse.fleet.case import Fleet, Site
+from lfginverse.fleet.hierarchy import ODD_SHARE
 from lfginverse.fleet.learned import FEWEST_SITES, PRODUCT, Learned, choose
 from lfginverse.fleet.records import Record, Runner
 from lfginverse.fleet.sites import posterior_of, site_options
@@ -30,7 +31,7 @@ from lfginverse.space import Unknown
 
 FORMAT = 1
 MOST_TEACHERS = 1000  # more sites would hardly sharpen the distribution, and would cost memory
-_DRAWS, _ROUNDS = 400, 4
+_DRAWS, _ROUNDS = 800, 4
 _OVERLAP = 0.05  # the least share of a typical site's draws that must still count
 
 
@@ -92,7 +93,7 @@ class Pooling:
         return float(np.median(self.population.overlap))
 
     def notices(self) -> Iterator[Notice]:
-        if self.overlap < _OVERLAP / 2:
+        if self.overlap < _OVERLAP / 2 or self.population.error > 2 * population.TOLERANCE:
             yield Notice(
                 "not-converged",
                 "The distribution among sites had not settled when pooling stopped, so the sites' "
@@ -170,7 +171,7 @@ def stored_prior(path: Path, fleet: Fleet, seed: int, site: str) -> Learned | No
             if stored["about"] != _about(fleet, seed):
                 return None
             at = stored["sites"].tolist().index(site)
-            weights = np.array([1 - population.ODD_SHARE, population.ODD_SHARE])
+            weights = np.array([1 - ODD_SHARE, ODD_SHARE])
             mixture = Mixture(weights, stored["means"][at], stored["covariances"][at])
             return Learned(choose(fleet), mixture, stored["doubts"][at])
     except (OSError, ValueError, KeyError, EOFError, BadZipFile):

@@ -32,11 +32,11 @@ def noise(series: Series) -> Mapping[str, Any]:
     if (series.values <= 0).any():
         return lasting
     # A year's mean has little scatter left that does not last. A month or a spot reading has more.
-    share = {"prior": "lognormal", "median": 0.02 if _yearly(series) else 0.12, "factor": 4}
+    share = {"prior": "lognormal", "median": 0.01 if _yearly(series) else 0.12, "factor": 4}
     return {
         "kind": "log-student-t",
         # Tails are mild once each site has its own sd. A record with outliers lowers this.
-        "dof": {"prior": "lognormal", "median": 15, "factor": 2.2},
+        "dof": {"prior": "lognormal", "median": 30, "factor": 2.5},
         "sd": {"prior": "lognormal", "median": 0.3, "factor": 1.8},
         "independent_share": share,
         **lasting,

@@ -27,7 +27,7 @@ def test_it_finds_the_conjugate_posterior(curve, sd):
     covariance = np.linalg.inv(np.eye(2) + design.T @ design)
     mean = covariance @ design.T @ y / sd
 
-    found = importance.sample(Likelihood.of(problem), np.random.default_rng(1), 2000)
+    found = importance.sample(Likelihood.of(problem), np.random.default_rng(1), 6000, 3000)
     white = np.linalg.solve(np.linalg.cholesky(covariance), (found.points - mean).T)
     assert found.converged
     assert max(stats.kstest(row, "norm").statistic for row in white) < 0.05

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from lfginverse.fleet.population import learn
+from lfginverse.fleet.hierarchy import Chain
+from lfginverse.fleet.population import TOLERANCE, learn
 
 
 def learned(measured, error, groups=None, sizes=None, seed=0, draws=500):
@@ -86,3 +87,33 @@ def test_a_trend_with_size_is_learned_and_a_site_of_any_size_spans_it():
     (small, within), (large, _) = (usual(found.predictive(0, size)) for size in (-1, 1))
     assert (large - small) / 2 == pytest.approx([slope], abs=0.04)
     assert usual(found.predictive(0, None))[1] == pytest.approx(within + slope**2, rel=0.12)
+
+
+def test_many_sites_that_each_say_little_still_settle():
+    """Gibbs moves alone would need thousands of sweeps here."""
+    error = 4.0
+    measured = 0.5 + np.hypot(0.7, error) * np.random.default_rng(5).standard_normal((300, 1))
+    m, s2 = np.meshgrid(np.linspace(-2, 3, 300), np.geomspace(0.02, 10, 300))
+    logs = stats.norm.logpdf(m) + stats.invgamma.logpdf(s2, 2, scale=0.5) + np.log(s2)
+    for y in measured[:, 0]:
+        odd = stats.norm.pdf(y, 0, np.hypot(1.5, error))
+        logs += np.log(0.98 * stats.norm.pdf(y, m, np.sqrt(s2 + error**2)) + 0.02 * odd)
+    weights = np.exp(logs - logs.max())
+    centre = np.average(m, weights=weights)
+    doubt = np.sqrt(np.average((m - centre) ** 2, weights=weights))
+
+    found = learned(measured, error, draws=400)
+    assert found.error <= TOLERANCE and len(found.means) < 200
+    assert found.means.mean() == pytest.approx(centre, abs=0.5 * doubt)
+    assert found.means.std() == pytest.approx(doubt, rel=0.25)
+
+
+def test_the_scores_are_the_gradient_of_each_sites_evidence():
+    rng = np.random.default_rng(6)
+    points = rng.standard_normal((5, 50, 3))
+    design = np.column_stack([np.eye(2)[[0, 1, 1, 0, 1]], rng.standard_normal(5)])
+    chain = Chain(points, -0.5 * (points**2).sum(2), design, rng)
+    at = chain._weigh(chain.now.state.moved(0.3 * rng.standard_normal(15)))
+    for step, scores in zip(0.01 * np.eye(15), at.scores.T, strict=True):
+        up, down = (chain._weigh(at.state.moved(x)).evidence for x in (step, -step))
+        assert scores == pytest.approx((up - down) / 0.02, abs=1e-3)
