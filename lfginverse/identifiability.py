@@ -43,7 +43,7 @@ def notices(
     space = fit.problem.space
     unknowns = [space.unknowns[i] for i in space.fitted]
     ends = {
-        f"the {f.years[-1]} forecast of {f.quantity}": f.model[:, -1]
+        f"the {f.years[-1]} forecast of {f.quantity}": f.draws[:, -1]
         for f in forecasts
         if f.observed
     }
@@ -180,7 +180,10 @@ def _links(view: _View, pivot: int, names: Iterable[str]) -> dict[str, float]:
 
 def _results(view: _View, pivot: int) -> tuple[list[str], list[str]]:
     """The results that move with a parameter, and if there are any, those that do not."""
-    links = _links(view, pivot, [*view.forecasts, *view.estimates.derived])
+    derived = (
+        x for x in view.estimates.derived if not any(f.endswith(f" {x}") for f in view.forecasts)
+    )
+    links = _links(view, pivot, [*view.forecasts, *derived])
     bound = [name for name, link in links.items() if link > _BOUND]
     return bound, [name for name, link in links.items() if bound and link < _FREE]
 

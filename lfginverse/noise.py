@@ -77,22 +77,32 @@ class Noise:
         return rng.standard_t(self.dof(values)[:, None], shape)
 
     def future_shocks(self, values: Values, count: int, rng: np.random.Generator) -> Array:
-        """Shocks for a forecast, in opposite pairs so that its median is steady."""
-        if self.dof is None or not self.correlated:
-            shocks = self.shocks(values, count, rng)
-        else:
-            # The likelihood takes the step to the next value as one Student-t however long it is,
-            # so all steps of a draw share one scale.
-            dof = self.dof(values)[:, None]
-            shocks = rng.standard_normal((len(dof), count)) * np.sqrt(dof / rng.chisquare(dof))
-        pairs = len(shocks) // 2
-        shocks[1::2] = np.copysign(shocks[1::2], -shocks[: 2 * pairs : 2])
-        return shocks
+        """Shocks for a forecast. They are spread evenly, at each size of the sd, so that its
+        percentiles move little with the seed."""
+        even = _evenly(self.sd(values), count + 1, rng)
+        shocks: Array = special.ndtri(even[:, 1:])
+        if self.dof is None:
+            return shocks
+        # The likelihood takes the step to the next value as one Student-t however long it is, so
+        # all steps of a draw share one scale.
+        dof = self.dof(values)[:, None]
+        return np.asarray(shocks * np.sqrt(dof / special.chdtri(dof, even[:, :1])))
 
     def add(self, predicted: Array, errors: Array) -> Array:
         if self.logarithmic:
             return predicted * np.exp(np.clip(errors, -50, 50))
         return predicted + errors
+
+
+def _evenly(keys: Array, count: int, rng: np.random.Generator) -> Array:
+    """Uniform numbers (keys, count). The first columns are Sobol' points, matched to the keys."""
+    from scipy.stats import qmc
+
+    uniform, first = rng.random((len(keys), count)), min(count, 12)
+    points = qmc.Sobol(first + 1, seed=rng).random_base2(math.ceil(math.log2(len(keys))))
+    points = points[: len(keys)]
+    uniform[np.argsort(keys, kind="stable"), :first] = points[np.argsort(points[:, 0]), 1:]
+    return uniform.clip(1e-12, 1 - 1e-12)
 
 
 @dataclass(frozen=True, eq=False)
