@@ -167,22 +167,24 @@ def _search(scenarios: Sequence[_Scenario], limits: Limits, start: Array) -> Rat
 
     x: Array = np.append(start / scale, 0.0)
     x[count] = max(-evaluate(x)[0][1 :: 2 * count + 1].min(), 0.0)
-    margins = optimize.NonlinearConstraint(
-        lambda x: evaluate(x)[0][1:], 0.0, np.inf, jac=lambda x: evaluate(x)[1][1:]
-    )
 
     def cost(x: Array) -> tuple[float, Array]:
         found, slopes = evaluate(x)
         return float(found[0]), slopes[0].copy()
 
-    result = optimize.minimize(
-        cost,
-        x,
-        jac=True,
-        method="SLSQP",
-        bounds=optimize.Bounds(0.0, 3.0 * count),
-        constraints=margins,
-        tol=1e-4,
-    )
+    def solve(x: Array, running: Mask) -> optimize.OptimizeResult:
+        rows = 1 + np.flatnonzero(np.tile(np.r_[True, running, running], len(scenarios)))
+        margins = optimize.NonlinearConstraint(
+            lambda x: evaluate(x)[0][rows], 0.0, np.inf, jac=lambda x: evaluate(x)[1][rows]
+        )
+        bounds = optimize.Bounds(0.0, 3.0 * count * np.append(running, True))
+        return optimize.minimize(
+            cost, x, jac=True, method="SLSQP", bounds=bounds, constraints=margins, tol=1e-4
+        )
+
+    result = solve(x, np.ones(count, bool))
+    for _ in range(2):
+        if not result.success:  # the margins of a shut well pin its rate from both sides
+            result = solve(result.x, result.x[:count] > _SHUT)
     rates = result.x[:count]
     return Rates(scale * np.where(rates > _SHUT, rates, 0.0), bool(result.success))
