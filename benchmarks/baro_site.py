@@ -135,11 +135,15 @@ def inversion(scratch, readings):
         return
     one_run = min(command(scratch / "mf6", "mf6", "--silent")[0] for _ in range(3))
     peers.write_pest(scratch / "mf6", readings)
-    seconds, _ = command(scratch / "mf6", "pestpp-glm", "site.pst")
+    start = time.perf_counter()
+    command(scratch / "mf6", "pestpp-glm", "site.pst")
+    seconds = time.perf_counter() - start
     runs, needed, estimates = peers.read_pest(scratch / "mf6")
-    print(f"  PEST++ with MODFLOW 6: {seconds:.0f} s for {runs} runs; {worst_error(estimates)}")
+    print(f"  one MODFLOW run: {one_run:.2f} s")
+    print(f"  PEST++ with MODFLOW 6: {seconds:.0f} s wall for {runs} runs; {worst_error(estimates)}")
     # PEST++ keeps a core busy while it waits for the model, so its own CPU time would flatter us.
     for title, theirs in (
+        ("its wall time", seconds),
         ("MODFLOW's runs alone", one_run * runs),
         (f"the first {needed} of them, to its best fit", one_run * needed),
     ):

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import groupby
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -120,6 +121,12 @@ class Dataset:
     def slices(self) -> list[slice]:
         ends = np.cumsum([len(series) for series in self.series])
         return [slice(end - len(s), end) for s, end in zip(self.series, ends, strict=True)]
+
+    @cached_property
+    def runs(self) -> list[tuple[slice, int]]:
+        """Neighbouring series of equal length, which can be worked on together, and their number."""
+        alike = (list(run) for _, run in groupby(self.slices, lambda at: at.stop - at.start))
+        return [(slice(run[0].start, run[-1].stop), len(run)) for run in alike]
 
     @cached_property
     def observed(self) -> Array:
@@ -241,7 +248,7 @@ class Whitener:
         if rows := len(dataset.trends):
             trends = np.broadcast_to(dataset.trends[:, None, :], (rows, *logs.shape))
             white = self.covariance.whiten(trends)
-            self._trends = [(part, Marginal(white[..., part])) for part in dataset.slices]
+            self._trends = [(at, Marginal(white[..., at], parts)) for at, parts in dataset.runs]
         if dataset.shared.any():
             common = self.whiten(np.broadcast_to(dataset.shared, (1, *logs.shape)))
             self._trends.append((slice(None), Marginal(common)))

@@ -104,19 +104,28 @@ class Marginal:
 
     The covariance is I + B'B. Its symmetric inverse root is used, which does not depend on the
     order or the signs of the rows, so that finite differences through it are smooth.
+
+    With `parts`, the n values are that many stretches of equal length, each with its own multiples.
     """
 
-    def __init__(self, basis: Array) -> None:
-        self.basis = rows = basis.transpose(1, 0, 2)
+    def __init__(self, basis: Array, parts: int = 1) -> None:
+        self._basis, self._length = basis, basis.shape[2] // parts
+        self._rows = rows = self._apart(basis)
         strengths, axes = np.linalg.eigh(rows @ rows.transpose(0, 2, 1))
         root = np.sqrt(1 + np.maximum(strengths, 0.0))
         self._core = (axes / (root * (root + 1))[:, None, :]) @ axes.transpose(0, 2, 1)
-        self.log_scale: Array = np.log(root).sum(axis=1)
+        self.log_scale: Array = np.log(root).reshape(basis.shape[1], -1).sum(axis=1)
 
     def whiten(self, stack: Array) -> Array:
-        weights = stack.transpose(1, 0, 2) @ self.basis.transpose(0, 2, 1) @ self._core
-        return np.asarray(stack - (weights @ self.basis).transpose(1, 0, 2))
+        weights = self._apart(stack) @ self._rows.mT @ self._core
+        explained = np.empty(stack.shape)
+        np.matmul(weights, self._rows, out=self._apart(explained))
+        return np.subtract(stack, explained, out=explained)
 
     def removed(self) -> Array:
-        """Rows V, (m, batch, n), such that the inverse covariance is I - V'V."""
-        return self.whiten(self.basis.transpose(1, 0, 2))
+        """Rows V, (m, batch, n), such that the inverse covariance is I - V'V in each part."""
+        return self.whiten(self._basis)
+
+    def _apart(self, stack: Array) -> Array:
+        """(batch x parts, rows, length)."""
+        return stack.reshape(len(stack), -1, self._length).transpose(1, 0, 2)

@@ -83,6 +83,12 @@ class Readings:
         other.network, other.taps = network, Taps(network, self._probes)
         return other
 
+    def trimmed(self, linear: Array) -> "Readings":
+        """Without the parts of the starting state that have no effect in `linear`."""
+        other = copy(self)
+        other._response = self._response.trimmed(linear)
+        return other
+
     def at_probes(self, permeability: Array, steady: Array, lags: Array) -> tuple[Array, ...]:
         """The arguments of `read`, from the taps of the excess and the deficit, and of the lags."""
         fields = self.taps.combine(permeability, np.concatenate([steady, lags], axis=2))

@@ -69,6 +69,9 @@ class Reduced(Predictor):
 
     def __init__(self, snapshots: Snapshots, strictness: float = 1.0) -> None:
         self._readings = readings = snapshots.readings
+        solved = zip(*(at_probes for _, at_probes in snapshots.solved), strict=True)
+        if (linear := readings.read(*map(np.concatenate, solved)).linear) is not None:
+            self._readings = readings.trimmed(np.nan_to_num(linear))
         network, air, (excess, deficit) = readings.network, readings.air, snapshots.first
         changes = _principal(snapshots.steady)
         varying = _orthonormal(network.free * np.vstack([excess, deficit, changes[: _SIZES[-1]]]))

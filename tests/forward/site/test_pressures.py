@@ -214,9 +214,10 @@ def test_the_reduced_model_matches_the_full_one_on_new_draws(kit, mound):
     assert rms(cheap.values - exact.values) < 0.03
     np.testing.assert_allclose(cheap.values[0], exact.values[0], rtol=1e-12)
     # The last row is the clock's error, a rate of change, which the full model truncates too.
-    errors = cheap.linear - exact.linear
-    assert rms(errors[:, :-1]) < 1e-3 * rms(exact.linear[:, :-1])
-    assert rms(errors[:, -1]) < 0.03
+    assert rms(cheap.linear[:, -1] - exact.linear[:, -1]) < 0.03
+    # The others may be mixed, and those with no effect dropped.
+    starts = [found.linear[:, :-1].mT @ found.linear[:, :-1] for found in (cheap, exact)]
+    assert rms(starts[0] - starts[1]) < 1e-3 * rms(starts[1])
 
 
 def test_adding_a_draw_where_the_reduced_model_is_off_mends_it(kit, mound):
