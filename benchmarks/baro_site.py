@@ -140,7 +140,9 @@ def inversion(scratch, readings):
     seconds = time.perf_counter() - start
     runs, needed, estimates = peers.read_pest(scratch / "mf6")
     print(f"  one MODFLOW run: {one_run:.2f} s")
-    print(f"  PEST++ with MODFLOW 6: {seconds:.0f} s wall for {runs} runs; {worst_error(estimates)}")
+    print(
+        f"  PEST++ with MODFLOW 6: {seconds:.0f} s wall for {runs} runs; {worst_error(estimates)}"
+    )
     # PEST++ keeps a core busy while it waits for the model, so its own CPU time would flatter us.
     for title, theirs in (
         ("its wall time", seconds),

@@ -110,7 +110,8 @@ def hindcast(
             quarter of the measurements.
         later: in place of that, a file or a DataFrame of later measurements to score against.
     """
-    from lfginverse.hindcasting.solve import prepare, score
+    from lfginverse.hindcasting.solve import score
+    from lfginverse.hindcasting.study import prepare
 
     study = prepare(case, Resources(jobs, scheduler), years, later)
     with on_terminal() as progress:

@@ -133,11 +133,16 @@ def _linear_error(fit: Fit, around: Array) -> float | None:
     return _finite(float(fit.linear_errors(around[:, None])[0])) or None
 
 
+def percentiles(draws: Array) -> Array:
+    """P5, P50 and P95. NaN if so many draws failed that the rest would be a biased sample."""
+    if np.isnan(draws).mean() > 0.05:
+        return np.full(3, np.nan)
+    return np.asarray(np.nanquantile(draws.clip(-1e300, 1e300), [0.05, 0.5, 0.95]))
+
+
 def _quantiles(draws: Array) -> dict[str, float | None]:
-    if np.isnan(draws).mean() > 0.05:  # the rest would be a biased sample
-        return {}
-    found = np.nanquantile(draws.clip(-1e300, 1e300), [0.05, 0.5, 0.95])
-    return {name: float(x) for name, x in zip(("q05", "median", "q95"), found, strict=True)}
+    found = map(_finite, percentiles(draws).tolist())
+    return dict(zip(("q05", "median", "q95"), found, strict=True))
 
 
 def _diagnostics(posterior: Posterior, draws: Array, index: int | None) -> dict[str, float]:

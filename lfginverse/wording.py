@@ -41,6 +41,13 @@ def figures_for(value: float, width: float) -> int:
     return min(10, max(3, math.ceil(math.log10(abs(value)) - math.log10(width)) + 1))
 
 
+def chance(probability: float) -> str:
+    """In per cent, and never as a certainty."""
+    if 0.001 <= probability <= 0.999:
+        return f"{probability:.1%}"
+    return "over 99.9%" if probability > 0.5 else "under 0.1%"
+
+
 def listed(words: Iterable[str], most: int | None = None) -> str:
     """As in "a, b and c", or beyond `most` words "a, b and 5 more"."""
     shown = list(words) or [""]

@@ -141,7 +141,9 @@ class DecayModel(Model):
             self._totals = self.prepare(
                 [Request(n, 1, {"start": at, "end": at}) for n in _ALL_FLOWS]
             )
-            flows = (replace(q, description=f"{q.description} on {day}") for q in FLOWS)
+            flows = (
+                replace(q, description=f"{q.description} on {day}, by the model") for q in FLOWS
+            )
             about = "methane from all the waste, over all time"
             total = Quantity("total_potential", "Nm3", about, species="ch4")
             self.derived = (*flows, total, *self.derived)

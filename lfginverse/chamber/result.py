@@ -81,17 +81,20 @@ class Analysis:
         }
         return dict(plain(content))
 
-    def save(self, folder: str | PathLike[str]) -> Path:
+    def save(self, folder: str | PathLike[str], *, figures: bool = False) -> Path:
         """Write the result files, and return the path of the report."""
         from lfginverse.chamber.report import page
+        from lfginverse.report.files import write_report
 
         inputs = [table.path for table in self._job.tables if table.path]
         with staged(Path(folder), inputs) as scratch:
             write_json(self.summary(), scratch / "summary.json")
-            for name in ("fluxes", "totals", "emissions"):
-                write_csv(getattr(self, name), scratch / f"{name}.csv")
-            html = page(self._closures, self._totals, self._job).html()
-            (scratch / "report.html").write_text(html, encoding="utf-8")
+            tables = {"fluxes": self.fluxes, "totals": self.totals, "emissions": self.emissions}
+            for name, table in tables.items():
+                write_csv(table, scratch / f"{name}.csv")
+            write_report(
+                page(self._closures, self._totals, self._job), tables, scratch, figures=figures
+            )
         return Path(folder) / "report.html"
 
     def _lines(self) -> dict[str, str]:

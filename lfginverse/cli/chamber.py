@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from lfginverse.cli.console import show
-from lfginverse.cli.options import Seed, out_folder
+from lfginverse.cli.options import Figures, Seed, out_folder
 from lfginverse.errors import InputError
 
 
@@ -49,6 +49,7 @@ def chamber(
     date_order: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None,
     out: Annotated[Path | None, typer.Option(help="Default: TABLE-results.")] = None,
     seed: Seed = 0,
+    figures: Figures = False,
 ) -> None:
     """Flux-chamber readings to fluxes, a site total and a map."""
     from lfginverse.chamber import analyse
@@ -73,7 +74,7 @@ def chamber(
         date=date,
         seed=seed,
     )
-    report = analysis.save(out_folder(table, out))
+    report = analysis.save(out_folder(table, out), figures=figures)
     show(table.name, analysis._lines(), analysis.warnings, report)
 
 

@@ -28,6 +28,7 @@ def compare(
     from lfginverse.input.context import Resources
     from lfginverse.input.loading import load_case
     from lfginverse.progress import on_terminal
+    from lfginverse.wording import chance
 
     problems = named([load_case(case, Resources(jobs, scheduler, timeout)) for case in cases])
     hashes = {f"{n}: {k}": v for n, problem in problems.items() for k, v in problem.hashes.items()}
@@ -35,5 +36,5 @@ def compare(
         found = comparison.solve(problems, solve.Options(seed, None, budget, journal, progress))
         progress.step("Writing the report")
         report = found.save(out, figures=figures)
-    values = {name: f"probability {p:.3f}" for name, p in found.probabilities.items()}
+    values = {name: f"probability {chance(p)}" for name, p in found.probabilities.items()}
     show("Model comparison", values, found.warnings, report)

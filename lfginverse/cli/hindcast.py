@@ -30,7 +30,8 @@ def hindcast(
 ) -> None:
     """Hold back the last years, forecast them, and score the forecasts."""
     from lfginverse.hindcasting.result import FILES
-    from lfginverse.hindcasting.solve import prepare, score
+    from lfginverse.hindcasting.solve import score
+    from lfginverse.hindcasting.study import prepare
     from lfginverse.input.context import Resources
     from lfginverse.output import check_targets
     from lfginverse.progress import on_terminal

@@ -66,6 +66,12 @@ class Context:
         except UnitError as error:
             raise self.error(key, str(error)) from None
 
+    def positive(self, written: object, unit: str, key: str) -> float:
+        """As `quantity`, for one that must be above zero."""
+        if (value := self.quantity(written, unit, key)) <= 0:
+            raise self.error(key, f"is {written}, but it must be above zero.")
+        return value
+
     def table(self, reference: TableRef, key: str) -> Table:
         """Read the table that the case names under `key`."""
         if isinstance(reference.file, str | Path):

@@ -13,6 +13,7 @@ from lfginverse.errors import InputError
 from lfginverse.executor import Executor, Lost
 from lfginverse.forward import Array, Model, Prediction, Predictor, Request, Values
 from lfginverse.kinds._user_code import UserCode, describe
+from lfginverse.wording import listed
 
 if TYPE_CHECKING:  # a worker need not wait for the table reader
     from lfginverse.input.context import Resources
@@ -86,7 +87,8 @@ class Calls(Predictor):
             try:
                 returned = function(table.copy(deep=not _COPY_ON_WRITE), **parameters)
             except (Exception, SystemExit) as error:
-                return self.target.describe(error)
+                columns = f". The table's columns are {listed(map(str, table.columns), 20)}"
+                return self.target.describe(error) + columns * isinstance(error, KeyError)
             numbers = self._numbers(returned, request.output, table, size)
             parts.append(numbers[:, request.coordinates["row"]])
         joined = parts[0] if len(parts) == 1 else np.hstack(parts)

@@ -12,7 +12,7 @@ from lfginverse.report.data_plots import along, fan, forecast_table
 from lfginverse.report.page import Card, Page, checklist, provenance
 from lfginverse.report.section import Plot, Section
 from lfginverse.report.style import COLOURS, DATA, legend_above, panels, styled, year_axis
-from lfginverse.wording import count, listed
+from lfginverse.wording import chance, count, listed
 
 _CHECKLIST = {
     "indistinguishable": (
@@ -47,10 +47,10 @@ _COLUMNS = {
 def page(comparison: Comparison) -> Page:
     best, first = comparison.best, next(iter(comparison.results.values()))
     lead = comparison.probabilities[best]
-    verdict = f"The data favour the model “{best}”, with a probability of {_percent(lead)}."
+    verdict = f"The data favour the model “{best}”, with a probability of {chance(lead)}."
     if lead < DECISIVE:
         verdict = (
-            f"The data do not decide. “{best}” leads, with a probability of only {_percent(lead)}."
+            f"The data do not decide. “{best}” leads, with a probability of only {chance(lead)}."
         )
     folders = listed(f"models/{file_name(name)}" for name in comparison.results)
     known, raised = dict(_CHECKLIST), {notice.code for notice in comparison.warnings}
@@ -69,7 +69,7 @@ def page(comparison: Comparison) -> Page:
         subtitle=f"{count(len(comparison.results), 'model')}, each fitted to the same "
         f"{count(first.problem.size, 'observation')}.",
         cards=[
-            Card(name, _percent(p), about=comparison.results[name].problem.title)
+            Card(name, chance(p), about=comparison.results[name].problem.title)
             for name, p in comparison.probabilities.items()
         ],
         lead=[
@@ -80,10 +80,6 @@ def page(comparison: Comparison) -> Page:
         checklist=checklist(comparison.warnings, known, checks.SERIOUS),
         footer=provenance("compare", comparison.seed),
     )
-
-
-def _percent(p: float) -> str:
-    return "over 99.9%" if p > 0.999 else "under 0.1%" if p < 0.001 else f"{p:.1%}"
 
 
 def _forecast(comparison: Comparison) -> Iterator[Section]:

@@ -2,6 +2,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -169,6 +170,8 @@ def test_users_text_stays_text_and_inputs_are_never_replaced(tmp_path):
     page = chamber.analyse(table, **BOX).save(tmp_path).read_text("utf-8")
     assert "=&lt;b&gt;$1" in page
     assert "'=<b>$1" in (tmp_path / "fluxes.csv").read_text("utf-8")
+    cell = openpyxl.load_workbook(tmp_path / "results.xlsx")["fluxes"]["A2"]
+    assert (cell.value, cell.data_type) == ("=<b>$1", "s")
     with pytest.raises(InputError, match="is an input"):
         chamber.analyse(tmp_path / "fluxes.csv").save(tmp_path)
 

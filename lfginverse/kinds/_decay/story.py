@@ -71,7 +71,7 @@ def headline(view: View) -> list[str]:
         text += f" It {'peaks' if peak >= first else 'peaked'} in {peak}."
     default = amount(view.default(view.flow)[first], rows["unit"].iloc[0])
     sentences = [f"{text} The regulatory default gives {default} in {first}."]
-    if len(power := view.rows("electric_power")):
+    if len(power := view.rows("electric_power")) and power["median"][first] > 0:
         sentences.append(
             f"The methane recovered in {first} would give {_said(power, first)} of power."
         )

@@ -155,7 +155,7 @@ class BaroKind(Kind):
             free = title == FLUCTUATIONS
             found = _misses(outcome.series, predictor(values), 1e5 if free else self._offset)
             misses[title] = [miss - free * miss.mean() for miss in found]
-        shown = [p for p in model.parameters if p.name in outcome.estimated]
+        shown = [p for p in model.parameters if p.name in outcome.estimated and p.affects != ()]
         return [figures.stages(outcome, misses, shown, self.context.gas)]
 
     def offset_warnings(self, outcome: Outcome, best: Prediction) -> list[Notice]:

@@ -39,15 +39,9 @@ def read_layers(
             raise context.error(
                 f"{key}[{number}].name", f'is "{layer.name}" again. Give each layer its own name.'
             )
-        thickness = positive(layer.thickness, "m", context, f"{key}[{number}].thickness")
+        thickness = context.positive(layer.thickness, "m", f"{key}[{number}].thickness")
         layers.append(gasflow.Layer(layer.name, thickness))
     return tuple(layers)
-
-
-def positive(written: Any, unit: str, context: Context, key: str) -> float:
-    if (value := context.quantity(written, unit, key)) <= 0:
-        raise context.error(key, f"is {written}, but it must be above zero.")
-    return value
 
 
 def ground_prior(name: str) -> Mapping[str, Any] | None:

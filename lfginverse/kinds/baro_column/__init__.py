@@ -17,7 +17,6 @@ from lfginverse.kinds._pressure.layers import (
     Base,
     LayerSettings,
     ground_prior,
-    positive,
     read_layers,
 )
 from lfginverse.observations import Series
@@ -184,7 +183,7 @@ class BaroColumn(BaroKind):
             layers,
             {self.probes.names[probe]: float(self.depths[probe]) for probe in members},
             open_base=(nest.base or common.base) == "open",
-            area=None if area is None else positive(area, "m^2", context, f"{area_key}.area"),
+            area=None if area is None else context.positive(area, "m^2", f"{area_key}.area"),
         )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from lfginverse.estimates import percentiles
 from lfginverse.forward import Array, Quantity, site
 from lfginverse.input import units
 from lfginverse.input.priors import shown_unit
@@ -121,7 +122,7 @@ class Appraisal:
         for title, operation in self.operations.items():
             for name, (unit, draws) in operation.results.items():
                 well, _, quantity = name.rpartition(".")
-                low, middle, high = _quantiles(draws)
+                low, middle, high = percentiles(draws)
                 ends = (low, high) if self.outcome.sampled else (np.nan, np.nan)
                 rates = "proposed" if title == PROPOSED else "best"
                 rows.append((rates, well, quantity, unit, ends[0], middle, ends[1]))
@@ -138,7 +139,7 @@ class Appraisal:
         return self._budgets(operation.drawn).purity(ground, best["diffusion"][0], operation.drawn)
 
     def text(self, unit: str, draws: Array) -> str:
-        low, middle, high = _quantiles(draws)
+        low, middle, high = percentiles(draws)
         if not high - low > 1e-4 * abs(middle):
             return amount(middle, unit).replace(" %", "%") if np.isfinite(middle) else "unknown"
         return interval(low, middle, high, unit).replace(" %", "%")
@@ -173,10 +174,3 @@ class Appraisal:
     def _shown(self, quantity: Quantity, draws: Array) -> tuple[str, Array]:
         unit = shown_unit(quantity) or "%"
         return unit, draws * units.factor(quantity.unit or "", unit, gas=self._gas)
-
-
-def _quantiles(draws: Array) -> Array:
-    """NaN if so many draws failed that the rest would be a biased sample."""
-    if np.isnan(draws).mean() > 0.05:
-        return np.full(3, np.nan)
-    return np.asarray(np.nanquantile(draws, [0.05, 0.5, 0.95]))

@@ -18,7 +18,6 @@ from lfginverse.kinds.transport.clock import Clock
 from lfginverse.kinds.transport.settings import (
     ModelTable,
     layer_for,
-    positive,
     read_thickness,
     soil_gas,
 )
@@ -155,7 +154,7 @@ class TransportKind(Kind):
         self._check_given(given, forced)
         area = None
         if settings.area is not None:
-            area = positive(settings.area, "m2", "model.area", context)
+            area = context.positive(settings.area, "m2", "model.area")
         model = transport.Transport(
             layers,
             kinetics=settings.kinetics,

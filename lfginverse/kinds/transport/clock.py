@@ -10,7 +10,7 @@ from lfginverse.forward import Array, transport
 from lfginverse.input.context import Context
 from lfginverse.input.table import Table
 from lfginverse.input.units import Gas
-from lfginverse.kinds.transport.settings import TransientTable, positive
+from lfginverse.kinds.transport.settings import TransientTable
 
 _KEY = "model.transient"
 _FORCED = ("velocity", "base_ch4_flux", "base_ch4_concentration")
@@ -45,7 +45,7 @@ class Clock:
     def schedule(self) -> transport.Schedule:
         settings, context, duration = self._settings, self._context, self._latest
         if settings.duration is not None:
-            duration = positive(settings.duration, "s", f"{_KEY}.duration", context)
+            duration = context.positive(settings.duration, "s", f"{_KEY}.duration")
             if duration < self._latest:
                 raise context.error(
                     f"{_KEY}.duration", "ends before the last observation. Lengthen or remove it."

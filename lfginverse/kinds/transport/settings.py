@@ -51,12 +51,6 @@ def soil_gas(table: ModelTable, context: Context) -> Gas:
     return Gas(temperature, pressure)
 
 
-def positive(written: object, unit: str, key: str, context: Context) -> float:
-    if (value := context.quantity(written, unit, key)) <= 0:
-        raise context.error(key, f"is {written}, but it must be above zero.")
-    return value
-
-
 def read_thickness(table: ModelTable, context: Context) -> dict[str, float]:
     """Each layer's thickness in m, by name, from the top down."""
     found: dict[str, float] = {}
@@ -68,7 +62,7 @@ def read_thickness(table: ModelTable, context: Context) -> dict[str, float]:
             raise context.error(
                 f"{key}.name", f"is {layer.name} again. Give each layer its own name."
             )
-        found[layer.name] = positive(layer.thickness, "m", f"{key}.thickness", context)
+        found[layer.name] = context.positive(layer.thickness, "m", f"{key}.thickness")
     return found
 
 

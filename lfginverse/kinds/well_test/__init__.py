@@ -16,7 +16,6 @@ from lfginverse.kinds._pressure.layers import (
     Base,
     LayerSettings,
     ground_prior,
-    positive,
     read_layers,
 )
 from lfginverse.kinds._pressure.probes import ProbeSettings, read_fluid
@@ -183,7 +182,7 @@ class WellTest(Kind):
     def _read_screens(self) -> tuple[gasflow.Screen, dict[str, gasflow.Screen]]:
         """The well's screen and each probe's. They span the thickest layer unless they are given."""
         context, probes, written = self._context, self._probes, self._settings
-        radius = positive(written.well_radius, "m", context, "model.well_radius")
+        radius = context.positive(written.well_radius, "m", "model.well_radius")
         edges = np.cumsum([0.0, *(layer.thickness for layer in self._layers)])
         pumped = int(np.argmax(np.diff(edges)))
         if written.screen is None:

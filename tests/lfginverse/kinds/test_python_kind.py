@@ -93,6 +93,11 @@ def test_failed_runs_are_reported_with_their_parameters():
     assert "diverged" in summary["runs"]["failures"][0]["reason"]
 
 
+def test_a_missing_column_is_told_with_those_that_are_there():
+    with pytest.raises(lfginverse.SolveError, match=r"KeyError: 'X'.* columns are x"):
+        lfginverse.fit(lfginverse.load(case(lambda table, a, b: a + b * table["X"])))
+
+
 @pytest.mark.parametrize("resources", [{"jobs": 2, "timeout": 2}, {"jobs": 2}])
 def test_workers_survive_a_crash_and_a_hang(resources):
     def function(table, a, b):
