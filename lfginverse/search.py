@@ -18,6 +18,7 @@ from lfginverse.wording import number
 # By the cost of a model run: prior draws screened, further starts, steps for each of those, and
 # steps for a descent that has to converge.
 _EFFORT = {"low": (512, 10, 50, 3000), "medium": (128, 4, 30, 1500), "high": (0, 0, 15, 60)}
+_SECOND_THOUGHTS = 32, 4  # the first two of those, for a costly model that seems stranded
 _TIE = 0.1  # a difference in cost that means nothing
 _RIVAL = 20.0  # an optimum whose cost is this much above the best cannot matter
 _SKETCH_ERROR = 0.15  # the most, as a share of how far the descent on it moved the predictions
@@ -27,6 +28,8 @@ def find_best(likelihood: Likelihood, rng: np.random.Generator, starts: int | No
     """`starts` is the number of descents; by default it follows the cost of the model."""
     search = _Search(likelihood, starts)
     best = first = search.first(rng)
+    if starts is None and not search.more and search.stranded(best):
+        search.screened, search.more = _SECOND_THOUGHTS
     rivals = search.others(best, rng)
     for _ in range(3):  # a better optimum changes the noise, and with it the cost of all the others
         leader = min(rivals, key=lambda optimum: optimum.cost, default=best)
@@ -57,6 +60,15 @@ class _Search:
 
     def first(self, rng: np.random.Generator) -> Optimum:
         return self.settle(self._from_sketch(rng) or self._approach(rng))
+
+    def stranded(self, best: Optimum) -> bool:
+        """Whether the stages led to a bound. They can, on a site far from what they assume."""
+        space = self.likelihood.problem.space
+        room = np.minimum(best.u - space.low, space.high - best.u)
+        return bool(
+            self.stages
+            and (room < 1e-3 * np.minimum(space.spread, np.abs(best.u) + 1e-300))[self.free].any()
+        )
 
     def _from_sketch(self, rng: np.random.Generator) -> Optimum | None:
         """Approach the optimum on the models' sketches. None if they have none, or if the full
