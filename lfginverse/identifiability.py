@@ -30,7 +30,7 @@ class _View:
     unknowns: list[Unknown]
     cloud: Array
     prior_sd: Array
-    forecasts: Mapping[str, Array]
+    results: Mapping[str, Array]
 
     def values(self, i: int) -> Array:
         return self.unknowns[i].prior.transform.back(self.cloud[:, i])
@@ -42,12 +42,9 @@ def notices(
     """`cloud` holds draws of the posterior, or of its linearisation."""
     space = fit.problem.space
     unknowns = [space.unknowns[i] for i in space.fitted]
-    ends = {
-        f"the {f.years[-1]} forecast of {f.quantity}": f.draws[:, -1]
-        for f in forecasts
-        if f.observed
-    }
-    view = _View(fit, estimates, unknowns, cloud[:, space.fitted], space.spread[space.fitted], ends)
+    results = _results_of(fit, estimates, forecasts)
+    fitted = space.fitted
+    view = _View(fit, estimates, unknowns, cloud[:, fitted], space.spread[fitted], results)
     yield from _weak(view)
     dominated = {}
     for i, unknown in enumerate(unknowns):
@@ -66,6 +63,23 @@ def notices(
     if quiet:
         names = listed(unknowns[i].name for i in quiet)
         yield Notice("prior-dominated", f"The data say little of {names}: the priors set them.")
+
+
+def _results_of(fit: Fit, estimates: Estimates, forecasts: Sequence[Forecast]) -> dict[str, Array]:
+    """What a warning may name: the last year of each measured quantity, and the derived ones.
+
+    Under correlated noise a forecast starts from the measurements and not from the curve. It then
+    stands for the model's own value of that quantity, and for any multiple of it.
+    """
+    lasting = [s for data in fit.problem.datasets if data.noise.correlated for s in data.series]
+    ends, derived = {}, {name: estimates.draws[name] for name in estimates.derived}
+    for forecast in (forecast for forecast in forecasts if forecast.observed):
+        anchored = forecast.series in lasting
+        draws = forecast.draws if anchored else forecast.model
+        ends[f"{forecast.quantity} in {forecast.years[-1]}"] = draws[:, -1]
+        if anchored and len(own := derived.get(forecast.quantity, np.empty(0))) > 1:
+            derived = {n: x for n, x in derived.items() if _ranks(x) @ _ranks(own) < 0.999}
+    return ends | derived
 
 
 def _weak(view: _View) -> Iterator[Notice]:
@@ -170,7 +184,7 @@ def _product(view: _View, partner: int, pivot: int, power: float) -> str:
 
 def _links(view: _View, pivot: int, names: Iterable[str]) -> dict[str, float]:
     """How closely each of these moves with a parameter, from 0 to 1, if it has draws that vary."""
-    ranks, draws = _ranks(view.cloud[:, pivot]), {**view.estimates.draws, **view.forecasts}
+    ranks, draws = _ranks(view.cloud[:, pivot]), {**view.estimates.draws, **view.results}
     return {
         name: abs(float(ranks @ _ranks(draws[name])))
         for name in names
@@ -180,10 +194,7 @@ def _links(view: _View, pivot: int, names: Iterable[str]) -> dict[str, float]:
 
 def _results(view: _View, pivot: int) -> tuple[list[str], list[str]]:
     """The results that move with a parameter, and if there are any, those that do not."""
-    derived = (
-        x for x in view.estimates.derived if not any(f.endswith(f" {x}") for f in view.forecasts)
-    )
-    links = _links(view, pivot, [*view.forecasts, *derived])
+    links = _links(view, pivot, view.results)
     bound = [name for name, link in links.items() if link > _BOUND]
     return bound, [name for name, link in links.items() if bound and link < _FREE]
 

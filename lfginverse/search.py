@@ -65,10 +65,8 @@ class _Search:
         """Whether the stages led to a bound. They can, on a site far from what they assume."""
         space = self.likelihood.problem.space
         room = np.minimum(best.u - space.low, space.high - best.u)
-        return bool(
-            self.stages
-            and (room < 1e-3 * np.minimum(space.spread, np.abs(best.u) + 1e-300))[self.free].any()
-        )
+        near = 1e-3 * np.minimum(space.spread, np.abs(best.u))
+        return bool(self.stages and (room <= near)[self.free].any())
 
     def _from_sketch(self, rng: np.random.Generator) -> Optimum | None:
         """Approach the optimum on the models' sketches. None if they have none, or if the full

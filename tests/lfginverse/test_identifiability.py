@@ -90,3 +90,9 @@ def test_a_doubtful_flow_meter_is_warned_of_once(command, tmp_path):
     result = lfginverse.fit(lfginverse.load(tmp_path / "well-test" / "case.toml"))
     (message,) = (n.message for n in result.warnings if n.code == "weakly-identified")
     assert "only together with well.flow_factor" in message
+
+
+def test_a_warning_names_the_forecast_that_rests_on_an_open_parameter(root):
+    result = lfginverse.run(lfginverse.load(root / "examples" / "salvador" / "case.toml"))
+    (message,) = (n.message for n in result.warnings if n.code == "weakly-identified")
+    assert "rely on ch4_generated in 2040" in message
